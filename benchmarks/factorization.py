@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
 
 import conewton as cn
-from conewton._linalg.ldl import SparseLDL
+from conewton._linalg.symmetric.ldl import SparseLDL
 
 from . import tables
 from .arguments import existing_path, new_parser, problem_files, problem_name

@@ -1,13 +1,12 @@
-"""The one way in which kernels are compiled.
-
-Numba checks a cached kernel against its own file only, so a kernel calls no kernel of another file.
-"""
+"""The one way in which kernels are compiled. A kernel may call those of any file."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from ._kernel_cache import our_locators
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -22,7 +21,8 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 
 def _compile(function: _Function, **options: Any) -> _Function:
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        with our_locators():
+            return numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # No folder that Numba could cache in is writable.
         return numba.njit(**_OPTIONS, **options)(function)
 

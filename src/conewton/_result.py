@@ -77,6 +77,8 @@ class Result:
     history : tuple
         One record an iterate, with the fields `iteration`, `residual`, `mu`, `step`, `merit`, `phase`,
         `time`.
+    row_names, column_names : tuple of str or None
+        What the problem's file calls each entry of `y` and of `x`; None where it has no names.
     """
 
     status: Status
@@ -90,6 +92,8 @@ class Result:
     factorizations: int
     time: float
     history: tuple[Iteration, ...]
+    row_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    column_names: tuple[str, ...] | None = field(default=None, kw_only=True)
 
     @property
     def success(self) -> bool:

@@ -130,13 +130,7 @@ class Solver:
 
         A matrix with the same sparsity pattern reuses the analysis; another pattern is analysed afresh.
         """
-        updated = getattr(self._problem, "_updated", None)
-        if updated is None:
-            raise TypeError(
-                f"a {type(self._problem).__name__} has no data to update; "
-                "state the new problem and pass the last result as start"
-            )
-        self._problem = updated(**data)
+        self._problem = self._problem._updated(**data)
 
     def solve(self, *, start: ArrayLike | Result | None = None) -> Result:
         """Solve the current problem, from `start` if it is given and otherwise from the last solution."""
@@ -163,6 +157,8 @@ class Solver:
             factorizations=monitor.factorizations,
             time=monitor.elapsed,
             history=tuple(monitor.history),
+            row_names=problem._row_names,
+            column_names=problem._column_names,
         )
         if self._options["verbose"]:
             print(f"{result.status}: {result.message}")

@@ -15,7 +15,9 @@ _MOST_ROWS = 2**31 - 1
 
 @dataclass(frozen=True, init=False)
 class Cones:
-    """A product of cones over rows: equations, then half lines, then second-order cones.
+    """A product of cones over rows, in the order of the parameters.
+
+    That is: equations, half lines, second-order, semidefinite, exponential, power.
 
     Parameters
     ----------
@@ -25,6 +27,13 @@ class Cones:
         The number of half lines.
     soc : sequence of int
         The size of each second-order cone ``{(t, u): |u| <= t}``. A size of 1 is a half line.
+    psd : sequence of int
+        The order of each positive semidefinite matrix. Its rows are the lower triangle in the order of
+        ``np.tril_indices``, with the entries off the diagonal times ``sqrt(2)``.
+    exp : int
+        The number of triples ``(x, y, z)`` with ``y exp(x / y) <= z``.
+    power : sequence of float
+        For each triple ``(x, y, z)`` with ``x^a y^(1 - a) >= |z|``, its `a`, between 0 and 1.
 
     Examples
     --------
@@ -36,46 +45,88 @@ class Cones:
     zero: int
     nonneg: int
     soc: tuple[int, ...]
+    psd: tuple[int, ...] = ()
+    exp: int = 0
+    power: tuple[float, ...] = ()
 
-    def __init__(self, zero: int = 0, nonneg: int = 0, soc: Iterable[int] = ()) -> None:
-        sizes = _sizes(soc)
-        object.__setattr__(self, "zero", _count(zero, "zero"))
-        object.__setattr__(self, "nonneg", _count(nonneg, "nonneg"))
-        object.__setattr__(self, "soc", tuple(sizes.tolist()))
+    def __init__(
+        self,
+        zero: int = 0,
+        nonneg: int = 0,
+        soc: Iterable[int] = (),
+        psd: Iterable[int] = (),
+        exp: int = 0,
+        power: Iterable[float] = (),
+    ) -> None:
+        self.__dict__.update(
+            zero=_count(zero, "zero", "rows"),
+            nonneg=_count(nonneg, "nonneg", "rows"),
+            soc=_sizes(soc, "soc", "the size of each second-order cone"),
+            psd=_sizes(psd, "psd", "the order of each matrix"),
+            exp=_count(exp, "exp", "cones"),
+            power=_exponents(power),
+        )
         if self.size > _MOST_ROWS:
             raise ValueError(f"cones add up to {self.size} rows, above the limit of {_MOST_ROWS}")
 
     @cached_property
     def size(self) -> int:
         """The number of rows."""
-        return self.zero + self.nonneg + sum(self.soc)
+        triangles = sum(order * (order + 1) // 2 for order in self.psd)
+        return self.zero + self.nonneg + sum(self.soc) + triangles + 3 * (self.exp + len(self.power))
+
+    def __repr__(self) -> str:
+        shown = ["zero", "nonneg", "soc", *(name for name in ("psd", "exp", "power") if getattr(self, name))]
+        return f"Cones({', '.join(f'{name}={getattr(self, name)}' for name in shown)})"
 
     @cached_property
     def _layout(self) -> "Layout":
         return Layout.of(self.zero, self.nonneg, np.array(self.soc, dtype=np.int64))
 
 
-def _count(value: Any, name: str) -> int:
+def _count(value: Any, name: str, unit: str) -> int:
+    if type(value) is int and value >= 0:
+        return value
     number = np.asarray(value)
     if number.size != 1 or number.dtype.kind not in "iuf" or not _whole(number) or number.item() < 0:
-        raise ValueError(f"{name} must be a whole number of rows, 0 or more; got {value!r}")
+        raise ValueError(f"{name} must be a whole number of {unit}, 0 or more; got {value!r}")
     return int(number.item())
 
 
-def _sizes(value: Any) -> Integers:
+def _sizes(value: Any, name: str, meaning: str) -> tuple[int, ...]:
+    if type(value) in (tuple, list) and all(type(size) is int and 0 < size <= _MOST_ROWS for size in value):
+        return tuple(value)
+    sizes = _numbers(value)
+    if sizes is None or not _whole(sizes):
+        raise ValueError(f"{name} must be a list of whole numbers, {meaning}")
+    wrong = np.flatnonzero((sizes < 1) | (sizes > _MOST_ROWS))
+    if wrong.size:
+        raise ValueError(f"{name}[{wrong[0]}] is {sizes[wrong[0]]}; a cone has 1 to {_MOST_ROWS} rows")
+    return tuple(sizes.astype(np.int64).tolist())
+
+
+def _exponents(value: Any) -> tuple[float, ...]:
+    if type(value) is tuple and not value:
+        return ()
+    exponents = _numbers(value)
+    if exponents is None:
+        raise ValueError("power must be a list of numbers, the exponent of each power cone")
+    wrong = np.flatnonzero(~((exponents > 0.0) & (exponents < 1.0)))
+    if wrong.size:
+        raise ValueError(f"power[{wrong[0]}] is {exponents[wrong[0]]}; it must lie strictly between 0 and 1")
+    return tuple(exponents.astype(np.float64).tolist())
+
+
+def _numbers(value: Any) -> Any:
+    """A list, row or column of real numbers as a flat array, or None if it is anything else."""
     if isinstance(value, Iterable) and not isinstance(value, np.ndarray | str):
         value = list(value)
     try:
-        sizes = np.asarray(() if value is None else value)
+        numbers = np.asarray(() if value is None else value)
     except ValueError:
-        sizes = np.asarray(None)
-    if sizes.dtype.kind not in "iuf" or sum(extent > 1 for extent in sizes.shape) > 1 or not _whole(sizes):
-        raise ValueError("soc must be a list of whole numbers, the size of each second-order cone")
-    sizes = sizes.ravel()
-    wrong = np.flatnonzero((sizes < 1) | (sizes > _MOST_ROWS))
-    if wrong.size:
-        raise ValueError(f"soc[{wrong[0]}] is {sizes[wrong[0]]}; a cone has 1 to {_MOST_ROWS} rows")
-    return sizes.astype(np.int64)
+        return None
+    is_flat = numbers.dtype.kind in "iuf" and sum(extent > 1 for extent in numbers.shape) <= 1
+    return numbers.ravel() if is_flat else None
 
 
 def _whole(numbers: Any) -> bool:

@@ -1,51 +1,52 @@
-"""SciPy's dgemm, callable from cached kernels."""
+"""SciPy's BLAS and LAPACK, callable from cached kernels."""
 
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-# Cached code cannot hold an address, so it calls a symbol that each process defines afresh.
-_SYMBOL = "conewton_dgemm"
-binding.add_symbol(_SYMBOL, get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
+# The letters that choose a routine's variant.
+PLAIN, TRANSPOSED, LOWER, UPPER, LEFT, RIGHT, UNIT, VECTORS = (np.uint8(ord(name)) for name in "NTLULRUV")
 
 
-def _subtract_product(typing_context: Any, shape: Any, a: Any, b: Any, keep: Any, c: Any) -> Any:
-    """C = keep C - A B', where `shape` is (rows of C, columns of C, columns of A).
+def routine(library: str, name: str) -> Any:
+    """A routine of ``"blas"`` or ``"lapack"``, which kernels call with Fortran's own arguments.
 
-    Each matrix is column-major, and given as (flat array, offset, leading dimension).
+    Letters and numbers are passed as they are. An array stands for its first entry, and ``(array, offset)``
+    for a later one. Arrays of integers, such as LAPACK's ``info``, are int32.
     """
+    # Cached code cannot hold an address, so it calls a symbol that each process defines afresh.
+    symbol = f"conewton_{name}"
+    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def by_reference(value: Any) -> Any:
-            return builder.bitcast(cgutils.alloca_once_value(builder, value), cgutils.voidptr_t)
-
-        def integer(value: Any, kind: Any) -> Any:
-            return by_reference(context.cast(builder, value, kind, types.int32))
-
-        def matrix(position: int) -> list[Any]:
-            array, offset, stride = cgutils.unpack_tuple(builder, values[position])
-            kinds = signature.args[position]
-            data = context.make_array(kinds[0])(context, builder, array).data
-            first = builder.gep(data, [context.cast(builder, offset, kinds[1], types.intp)])
-            return [builder.bitcast(first, cgutils.voidptr_t), integer(stride, kinds[2])]
-
-        arguments = [
-            *(by_reference(context.get_constant(types.uint8, ord(letter))) for letter in "NT"),
-            *map(integer, cgutils.unpack_tuple(builder, values[0]), signature.args[0]),
-            by_reference(context.get_constant(types.float64, -1.0)),
-            *matrix(1),
-            *matrix(2),
-            by_reference(values[3]),
-            *matrix(4),
+        pointers = [
+            builder.bitcast(_reference(context, builder, kind, value), cgutils.voidptr_t)
+            for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True)
         ]
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(arguments))
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, _SYMBOL), arguments)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), pointers)
         return context.get_dummy_value()
 
-    return types.none(shape, a, b, types.float64, c), generate
+    def typed(typing_context: Any, *arguments: Any) -> Any:
+        return types.none(types.StarArgTuple.from_types(arguments)), generate
+
+    return intrinsic(typed)
 
 
-subtract_product: Any = intrinsic(_subtract_product)
+def _reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        array, offset = cgutils.unpack_tuple(builder, value)
+        first = _reference(context, builder, kind[0], array)
+        return builder.gep(first, [context.cast(builder, offset, kind[1], types.intp)])
+    if isinstance(kind, types.Array):
+        return context.make_array(kind)(context, builder, value).data
+    if isinstance(kind, types.Integer) and kind != types.uint8:
+        value = context.cast(builder, value, kind, types.int32)
+    return cgutils.alloca_once_value(builder, value)
+
+
+dgemm = routine("blas", "dgemm")

@@ -4,19 +4,14 @@ from importlib import import_module
 from typing import Any
 
 from .._problems.base import Point, Problem
+from .._problems.box_complementarity import BoxComplementarity
+from .._problems.complementarity import Complementarity
+from .._problems.cone_program import ConeProgram
+from .._problems.friction_contact import FrictionContact
+from .._problems.linear_complementarity import LinearComplementarity
 from .base import Engine, PublishedMethod
 from .monitor import Monitor
 
-# Modules load on demand, so that a solve imports only the method that it runs.
-_DEFAULTS = {
-    "ConeProgram": ("linear.program_default", "ProgramDefault"),
-    "LinearComplementarity": ("linear.linear_default", "LinearDefault"),
-    "Complementarity": ("nonlinear.nonlinear_default", "NonlinearDefault"),
-    "BoxComplementarity": ("nonlinear.nonlinear_default", "NonlinearDefault"),
-    "NonlinearProgram": ("nonlinear.nonlinear_default", "NonlinearDefault"),
-    "InequalitySystem": ("nonlinear.nonlinear_default", "NonlinearDefault"),
-    "FrictionContact": ("nonlinear.nonlinear_default", "NonlinearDefault"),
-}
 _PUBLISHED = {
     "squared": "SquaredSmoothing",
     "regularized": "RegularizedSmoothing",
@@ -37,8 +32,7 @@ class _PublishedEngine:
 def choose_engine(problem: Problem, method: object) -> Engine:
     """The engine for the `method` argument of `solve`."""
     if method is None:
-        kind = next(base.__name__ for base in type(problem).__mro__ if base.__name__ in _DEFAULTS)
-        return _load(*_DEFAULTS[kind])()
+        return _default(problem)
     if isinstance(method, str) and method in _PUBLISHED:
         method = _published(method)()
     if not isinstance(method, PublishedMethod):
@@ -56,9 +50,30 @@ def choose_engine(problem: Problem, method: object) -> Engine:
     return _PublishedEngine(method)
 
 
+def _default(problem: Problem) -> Engine:
+    """Each type's default loads on demand, so that a solve imports only the method that it runs."""
+    match problem:
+        case ConeProgram():
+            from .linear.program_default import ProgramDefault
+
+            return ProgramDefault()
+        case LinearComplementarity():
+            from .linear.linear_default import LinearDefault
+
+            return LinearDefault()
+        case Complementarity() | BoxComplementarity():
+            from .nonlinear.complementarity.default import ComplementarityDefault
+
+            return ComplementarityDefault()
+        case FrictionContact():
+            from .nonlinear.contact.search import ContactSearch
+
+            return ContactSearch()
+        case _:
+            from .nonlinear.programs.default import NonlinearProgramDefault
+
+            return NonlinearProgramDefault()
+
+
 def _published(name: str) -> Any:
-    return _load(f"published.{name}", _PUBLISHED[name])
-
-
-def _load(module: str, name: str) -> Any:
-    return getattr(import_module(f".{module}", __package__), name)
+    return getattr(import_module(f".published.{name}", __package__), _PUBLISHED[name])

@@ -1,11 +1,13 @@
 """What every problem type provides to the methods."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from .._cones.layout import Layout
 from .._types import Matrix, Vector
+from .validation import as_matrix, as_vector
 
 
 class Point(NamedTuple):
@@ -43,6 +45,34 @@ class ComplementaritySystem(NamedTuple):
 
 class Problem(ABC):
     """The base of the problem types. Its methods are private: users only pass problems around."""
+
+    # The constructor's arguments that `Solver.update` may replace.
+    _data: ClassVar[tuple[str, ...]] = ()
+    # What a file calls each row and each variable, for messages and results.
+    _row_names: tuple[str, ...] | None = None
+    _column_names: tuple[str, ...] | None = None
+
+    def _updated(self, **data: Any) -> Self:
+        """A copy with some of the data replaced, which shares the rest."""
+        kind = type(self).__name__
+        if not self._data:
+            raise TypeError(
+                f"a {kind} has no data to update; state the new problem and pass the last result as start"
+            )
+        updated = copy.copy(self)
+        for name, value in data.items():
+            if name not in self._data:
+                names = f"{', '.join(self._data[:-1])} and {self._data[-1]}"
+                raise TypeError(f"a {kind} has no data named {name}; it has {names}")
+            updated._replace(name, value)
+        return updated
+
+    def _replace(self, name: str, value: Any) -> None:
+        """Check new data against the shape of the old, and store it."""
+        shape = getattr(self, name).shape
+        setattr(
+            self, name, as_matrix(value, name, shape) if len(shape) == 2 else as_vector(value, name, *shape)
+        )
 
     @abstractmethod
     def _start_point(self, start: Point | None) -> Point:

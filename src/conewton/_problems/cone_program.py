@@ -1,8 +1,7 @@
 """The convex cone program with a quadratic objective."""
 
-import copy
 import math
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -50,6 +49,7 @@ class ConeProgram(Problem):
 
     # The factor that turns the minimum into the objective that is reported.
     _sense = 1.0
+    _data = ("c", "A", "b", "P", "offset")
 
     def __init__(
         self, c: ArrayLike, A: Any, b: ArrayLike, cones: Cones, P: Any = None, offset: float = 0.0
@@ -81,24 +81,16 @@ class ConeProgram(Problem):
             if wrong.size:
                 raise ValueError(f"b[{wrong[0]}] is {b[wrong[0]]}; only +inf on a half-line row is allowed")
 
-    def _updated(self, **data: Any) -> Self:
-        """A copy with some of the data replaced."""
-        updated = copy.copy(self)
-        for name, value in data.items():
-            match name:
-                case "c":
-                    updated.c = as_vector(value, "c", len(self.c))
-                case "b":
-                    updated._set_bounds(as_vector(value, "b", len(self.b), finite=False))
-                case "A":
-                    updated.A = as_matrix(value, "A", self.A.shape)
-                case "P":
-                    updated.P = self._quadratic(value)
-                case "offset":
-                    updated.offset = as_number(value, "offset")
-                case _:
-                    raise TypeError(f"a ConeProgram has no data named {name}; it has c, A, b, P and offset")
-        return updated
+    def _replace(self, name: str, value: Any) -> None:
+        match name:
+            case "b":
+                self._set_bounds(as_vector(value, "b", len(self.b), finite=False))
+            case "P":
+                self.P = self._quadratic(value)
+            case "offset":
+                self.offset = as_number(value, "offset")
+            case _:
+                super()._replace(name, value)
 
     def _start_point(self, start: Point | None) -> Point:
         if start is None:

@@ -1,8 +1,7 @@
 """Unilateral contact with Coulomb friction, in the local form of FCLIB."""
 
-import copy
 import math
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -44,6 +43,8 @@ class FrictionContact(Problem):
     array([ 1. , -0.5])
     """
 
+    _data = ("W", "q", "mu")
+
     def __init__(self, W: Any, q: ArrayLike, mu: ArrayLike, *, dimension: int | None = None) -> None:
         self.q = as_vector(q, "q")
         size = len(self.q)
@@ -55,20 +56,11 @@ class FrictionContact(Problem):
     def __repr__(self) -> str:
         return f"<FrictionContact: {len(self.mu)} contacts in {self.dimension}D>"
 
-    def _updated(self, **data: Any) -> Self:
-        """A copy with some of the data replaced."""
-        updated = copy.copy(self)
-        for name, value in data.items():
-            match name:
-                case "q":
-                    updated.q = as_vector(value, "q", len(self.q))
-                case "W":
-                    updated.W = as_matrix(value, "W", self.W.shape)
-                case "mu":
-                    updated.mu = _coefficients(value, len(self.mu))
-                case _:
-                    raise TypeError(f"a FrictionContact has no data named {name}; it has W, q and mu")
-        return updated
+    def _replace(self, name: str, value: Any) -> None:
+        if name == "mu":
+            self.mu = _coefficients(value, len(self.mu))
+        else:
+            super()._replace(name, value)
 
     def _start_point(self, start: Point | None) -> Point:
         return Point(np.zeros(len(self.q)) if start is None else as_vector(start.x, "start", len(self.q)))

@@ -1,7 +1,6 @@
 """The linear complementarity problem over a product of cones."""
 
-import copy
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +29,8 @@ class LinearComplementarity(Problem):
     array([1., 0.])
     """
 
+    _data = ("M", "q")
+
     def __init__(self, M: Any, q: ArrayLike, cones: Cones | None = None) -> None:
         self.q = as_vector(q, "q")
         size = len(self.q)
@@ -38,19 +39,6 @@ class LinearComplementarity(Problem):
 
     def __repr__(self) -> str:
         return f"<LinearComplementarity: {len(self.q)} variables>"
-
-    def _updated(self, **data: Any) -> Self:
-        """A copy with some of the data replaced."""
-        updated = copy.copy(self)
-        for name, value in data.items():
-            match name:
-                case "q":
-                    updated.q = as_vector(value, "q", len(self.q))
-                case "M":
-                    updated.M = as_matrix(value, "M", self.M.shape)
-                case _:
-                    raise TypeError(f"a LinearComplementarity has no data named {name}; it has M and q")
-        return updated
 
     def _start_point(self, start: Point | None) -> Point:
         if start is None:

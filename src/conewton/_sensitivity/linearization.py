@@ -17,7 +17,7 @@ import scipy.sparse
 from .._cones.jordan import max_norm
 from .._cones.layout import Layout
 from .._cones.smoothing import SmoothedSplit, smoothed_split
-from .._linalg.general import GeneralSystem
+from .._linalg.newton.general import GeneralSystem
 from .._problems.base import ComplementaritySystem
 from .._types import Matrix, Vector
 

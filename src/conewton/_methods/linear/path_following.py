@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._cones.jordan import keep_inside
 from ..._cones.nesterov_todd import Scaling
-from ..._linalg.kkt import USELESS
+from ..._linalg.newton.kkt import USELESS
 from ..._linalg.vectors import add_multiple, dot, norm
 from ..._types import Vector
 from ..monitor import Monitor

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._cones.jordan import max_norm, natural_residual
 from ..._linalg.equilibration import equilibrate_square
-from ..._linalg.kkt import NewtonSystem
+from ..._linalg.newton.kkt import NewtonSystem
+from ..._linalg.newton.shifted import ShiftedMatrix
 from ..._linalg.rows import Rows
-from ..._linalg.shifted import ShiftedMatrix
 from ..._linalg.vectors import dot
 from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity

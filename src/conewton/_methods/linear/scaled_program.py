@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._cones.jordan import max_norm
 from ..._jit import inplace_kernel, subroutine, summing_subroutine
-from ..._linalg.dense_kkt import dense_kkt
 from ..._linalg.equilibration import centre_logarithms, equilibrate
-from ..._linalg.kkt import NewtonSystem
+from ..._linalg.newton.dense_kkt import dense_kkt
+from ..._linalg.newton.kkt import NewtonSystem
+from ..._linalg.newton.sparse_kkt import SparseKKT
 from ..._linalg.rows import Rows
-from ..._linalg.sparse_kkt import SparseKKT
 from ..._linalg.vectors import dot
 from ..._problems.base import Answer, Point
 from ..._problems.cone_program import ConeProgram

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._cones.jordan import max_norm
 from ..._cones.layout import Layout
-from ..._linalg.kkt import NewtonSystem
+from ..._linalg.newton.kkt import NewtonSystem
 from ..._linalg.vectors import norm
 from ..._problems.base import Answer, Point
 from ..._result import Status

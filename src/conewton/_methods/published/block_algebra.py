@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.blocks import BlockDiagonal
+from ..._linalg.newton.blocks import BlockDiagonal
 
 
 def add_product(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._cones.fischer_burmeister import fischer_burmeister, fischer_burmeister_slopes
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.general import GeneralSystem
+from ..._linalg.newton.general import GeneralSystem
 from ..._problems.base import ComplementaritySystem, Point, Problem
 from ..._types import Matrix, Vector
 from ..base import PublishedMethod

@@ -7,8 +7,8 @@ from scipy.linalg import lapack
 
 from ..._cones.layout import Cones, Layout
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.blocks import BlockDiagonal
-from ..._linalg.general import GeneralSystem
+from ..._linalg.newton.blocks import BlockDiagonal
+from ..._linalg.newton.general import GeneralSystem
 from ..._types import Dense, Matrix, Vector
 from ..monitor import Monitor
 from .published_steps import SINGULAR

@@ -1,0 +1,57 @@
+"""Where compiled kernels are kept, and when they are stale.
+
+Numba checks a cached kernel against its own file alone, but a kernel holds the code and the constants of
+every file that it calls. So ours are stamped with a hash of all the package's sources.
+"""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from numba import config
+from numba.core import caching
+
+_PACKAGE = os.path.dirname(os.path.abspath(__file__))
+
+
+@cache
+def sources_hash() -> bytes:
+    digest = hashlib.sha256()
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        subfolders[:] = sorted(name for name in subfolders if name != "__pycache__")
+        for name in sorted(name for name in names if name.endswith(".py")):
+            with open(os.path.join(folder, name), "rb") as file:
+                digest.update(f"{folder[len(_PACKAGE) :]}/{name}\0".encode() + file.read() + b"\0")
+    return digest.digest()
+
+
+class _StampedBySources:
+    def get_source_stamp(self) -> bytes:
+        return sources_hash()
+
+
+class InChosenFolder(_StampedBySources, caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    """In ``NUMBA_CACHE_DIR``, if that is set."""
+
+
+class BesideSources(_StampedBySources, caching.InTreeCacheLocator):  # type: ignore[misc]
+    """In ``__pycache__``, if that is writable."""
+
+
+class InUserFolder(_StampedBySources, caching.UserWideCacheLocator):  # type: ignore[misc]
+    """In the user's cache folder."""
+
+
+@contextmanager
+def our_locators() -> Iterator[None]:
+    """Set Numba's ``CACHE_LOCATOR_CLASSES`` while a kernel is declared; other packages keep their own."""
+    theirs = config.CACHE_LOCATOR_CLASSES
+    config.CACHE_LOCATOR_CLASSES = ",".join(
+        f"{__name__}.{locator.__name__}" for locator in (InChosenFolder, BesideSources, InUserFolder)
+    )
+    try:
+        yield
+    finally:
+        config.CACHE_LOCATOR_CLASSES = theirs

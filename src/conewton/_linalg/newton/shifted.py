@@ -1,0 +1,45 @@
+"""The Newton matrix of a linear complementarity problem, -(M + H)."""
+
+import math
+
+import numpy as np
+import scipy.sparse
+
+from ..._cones.jordan import max_norm
+from ..._cones.layout import Layout
+from ..._cones.spectral import SpectralOperator
+from ..._types import Matrix, Vector
+from ..rows import Rows
+from .general import GeneralSystem, in_best_format
+
+
+class ShiftedMatrix:
+    """A `NewtonMatrix` with rows alone, factored as inverse(I + H) (M + H), whose entries stay bounded."""
+
+    solves_per_factorization = 10.0
+
+    def __init__(self, layout: Layout) -> None:
+        self.regularized = np.ones(layout.size, dtype=bool)
+        self._general = GeneralSystem(layout)
+
+    def set_values(self, M: Matrix, scale: Vector) -> None:
+        """Take the matrix ``scale M scale``. The analysis stays while the pattern does."""
+        M = in_best_format(M)
+        if isinstance(M, np.ndarray):
+            self.M: Matrix = M * scale * scale[:, None]
+        else:
+            values = Rows.of(M, len(scale)).scaled(scale, scale).values
+            self.M = scipy.sparse.csr_array((values, M.indices, M.indptr), shape=M.shape)
+
+    def products(self, x: Vector, z: Vector, Px: Vector, Ax: Vector, Atz: Vector) -> None:
+        np.negative(self.M @ z, out=Ax)
+
+    def factor(self, H: SpectralOperator, regularization: Vector, least_pivot: float) -> None:
+        self._left = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
+        right = H.with_eigenvalues((H.eigenvalues + max_norm(regularization)) * self._left.eigenvalues)
+        self._regular = self._general.factor(self.M, self._left, right)
+
+    def solve(self, right_side: Vector) -> Vector:
+        if not self._regular:
+            return np.full(len(right_side), math.nan)
+        return -self._general.solve(self._left @ right_side)

@@ -1,0 +1,1 @@
+"""Fill-reducing orderings of a sparse pattern."""

@@ -1,0 +1,136 @@
+"""The elimination tree of an ordered graph, and the size of each column of its factor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import inplace_kernel, subroutine
+from ..._types import Indices
+from .graph import Graph
+
+
+class EliminationTree(NamedTuple):
+    """Column j of the factor is node ``order[j]``, and has ``counts[j]`` entries below the diagonal.
+
+    The columns are in postorder. A root's parent is the number of columns.
+    """
+
+    order: Indices
+    parents: Indices
+    counts: Indices
+
+    @classmethod
+    def of(cls, graph: Graph, order: Indices) -> "EliminationTree":
+        """The tree of an ordering, which is rearranged without changing its fill."""
+        tree = cls(*(np.empty(graph.size, np.uint32) for _ in range(3)))
+        _analyse(graph.pointers, graph.neighbours, order, *tree, *np.empty((5, graph.size + 1), np.uint32))
+        return tree
+
+    @property
+    def operations(self) -> float:
+        """The multiplications and additions of a factorization."""
+        counts = self.counts.astype(np.float64)
+        return float(counts @ counts)
+
+
+@inplace_kernel
+def _analyse(
+    pointers: Indices,
+    neighbours: Indices,
+    given: Indices,
+    order: Indices,
+    parents: Indices,
+    counts: Indices,
+    columns: Indices,
+    links: Indices,
+    sizes: Indices,
+    places: Indices,
+    spare: Indices,
+) -> None:
+    size = len(given)
+    for column in range(size):
+        columns[given[column]] = column
+    _find_parents(pointers, neighbours, given, columns, spare, links)
+
+    # A subtree takes the places just before its root; `links` holds the end of each node's free places.
+    for column in range(size + 1):
+        sizes[column] = 1
+    for column in range(size):
+        sizes[spare[column]] += sizes[column]
+    places[size] = links[size] = size
+    for column in range(size - 1, -1, -1):
+        places[column] = links[column] = links[spare[column]] - 1
+        links[spare[column]] -= sizes[column]
+    for column in range(size):
+        order[places[column]] = given[column]
+        parents[places[column]] = places[spare[column]]
+        columns[given[column]] = places[column]
+    for column in range(size):
+        spare[places[column]] = places[column] + 1 - sizes[column]
+    _count_columns(pointers, neighbours, order, columns, parents, spare, counts, links, sizes)
+
+
+@subroutine
+def _find_parents(
+    pointers: Indices,
+    neighbours: Indices,
+    order: Indices,
+    columns: Indices,
+    parents: Indices,
+    shortcuts: Indices,
+) -> None:
+    """Liu's (1986) algorithm, with path compression."""
+    size = len(order)
+    for row in range(size):
+        parents[row] = shortcuts[row] = size
+        for at in range(pointers[order[row]], pointers[order[row] + 1]):
+            column = columns[neighbours[at]]
+            while column < row:
+                above = shortcuts[column]
+                shortcuts[column] = row
+                if above == size:
+                    parents[column] = row
+                column = above
+
+
+@subroutine
+def _count_columns(
+    pointers: Indices,
+    neighbours: Indices,
+    order: Indices,
+    columns: Indices,
+    parents: Indices,
+    first_descendants: Indices,
+    counts: Indices,
+    links: Indices,
+    last_seen: Indices,
+) -> None:
+    """The method of Gilbert, Ng and Peyton (1994).
+
+    A row of the factor is a subtree. Adding 1 at each of its entries in the matrix, and taking 1 away where
+    two successive ones meet and at its root, makes the sum over a column's descendants its count. The
+    unsigned sums wrap around and come out right.
+    """
+    size = len(order)
+    for column in range(size):
+        counts[column], links[column], last_seen[column] = 0, column, size
+    for column in range(size):
+        for at in range(pointers[order[column]], pointers[order[column] + 1]):
+            row = columns[neighbours[at]]
+            if row < column:
+                continue
+            previous = last_seen[row]
+            last_seen[row] = column
+            if previous == size:
+                counts[column] += 1
+                counts[row] -= 1
+            elif previous < first_descendants[column]:
+                while links[previous] != previous:
+                    links[previous] = links[links[previous]]
+                    previous = links[previous]
+                counts[column] += 1
+                counts[previous] -= 1
+        links[column] = parents[column]
+    for column in range(size):
+        if parents[column] < size:
+            counts[parents[column]] += counts[column]

@@ -1,0 +1,1 @@
+"""The default for complementarity over cones or a box."""

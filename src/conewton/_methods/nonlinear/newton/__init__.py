@@ -1,0 +1,1 @@
+"""The Newton machinery that the nonlinear defaults share."""

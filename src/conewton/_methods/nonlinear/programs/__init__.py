@@ -1,0 +1,1 @@
+"""The defaults for nonlinear programs and inequality systems."""

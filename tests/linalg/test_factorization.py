@@ -1,0 +1,163 @@
+"""The sparse factorization and the Newton matrices, against dense linear algebra."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+import conewton as cn
+from conewton._cones.nesterov_todd import Scaling
+from conewton._cones.smoothing import smoothed_split
+from conewton._linalg import memory
+from conewton._linalg.newton.dense_kkt import RowElimination, VariableElimination, dense_kkt
+from conewton._linalg.newton.refinement import refine
+from conewton._linalg.newton.sparse_kkt import SparseKKT
+from conewton._linalg.orderings import choice as ordering
+from conewton._linalg.orderings.elimination_tree import EliminationTree
+from conewton._linalg.orderings.graph import Graph
+from conewton._linalg.orderings.minimum_fill import minimum_fill_order
+from conewton._linalg.rows import Rows
+from conewton._linalg.symmetric.ldl import SparseLDL
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def edges(matrix):
+    upper = sp.triu(matrix, 1, format="coo")
+    return upper.row.astype(np.uint32), upper.col.astype(np.uint32), upper.data
+
+
+def grid(side, dimensions):
+    line = matrix = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    for _ in range(dimensions - 1):
+        matrix = sp.kronsum(matrix, line)
+    return sp.csr_array(matrix)
+
+
+def fill(pattern, order):
+    """The entries below the diagonal of each column of the factor, by plain elimination."""
+    filled = pattern[np.ix_(order, order)] != 0
+    for column in range(len(order)):
+        below = column + 1 + np.flatnonzero(filled[column + 1 :, column])
+        filled[np.ix_(below, below)] = True
+    return np.tril(filled, -1).sum(axis=0)
+
+
+@given(seeds, st.integers(1, 150), st.sampled_from([0.0, 0.01, 0.03, 0.1, 0.5]))
+def test_quasi_definite_systems_are_solved(seed, size, density):
+    rng = np.random.default_rng(seed)
+    signs = rng.choice([-1.0, 1.0], size)
+    upper = np.triu(rng.standard_normal((size, size)) * (rng.random((size, size)) < density), 1)
+    matrix = upper + upper.T
+    matrix += np.diag(signs * (0.5 + (np.abs(matrix) * (np.outer(signs, signs) > 0)).sum(axis=1)))
+    first, second, entries = edges(matrix)
+    factors = SparseLDL(first, second, signs, weak=rng.random(size) < 0.3)
+    assert factors.factor(matrix.diagonal().copy(), entries) == 0
+    right_side = rng.standard_normal(size)
+    np.testing.assert_allclose(factors.solve(right_side), np.linalg.solve(matrix, right_side), atol=1e-9)
+
+
+@given(seeds, st.integers(1, 60), st.sampled_from([0.02, 0.1, 0.4]))
+def test_column_counts_match_plain_elimination(seed, size, density):
+    pattern = np.triu(np.random.default_rng(seed).random((size, size)) < density, 1)
+    graph = Graph.of_edges(size, *edges(pattern.astype(float))[:2])
+    order = minimum_fill_order(graph, np.zeros(size, dtype=bool))
+    assert sorted(order) == list(range(size))
+    tree = EliminationTree.of(graph, order)
+    np.testing.assert_array_equal(tree.counts, fill(pattern | pattern.T, tree.order))
+    assert tree.counts.sum() == fill(pattern | pattern.T, order).sum()
+
+
+def test_a_tree_is_ordered_without_fill():
+    rng = np.random.default_rng(0)
+    children = np.arange(1, 2000, dtype=np.uint32)
+    graph = Graph.of_edges(2000, children, (rng.random(1999) * children).astype(np.uint32))
+    assert ordering.best_tree(graph).counts.sum() == 1999
+
+
+def test_nested_dissection_is_taken_on_a_solid_mesh():
+    pytest.importorskip("pymetis")
+    graph = Graph.of_edges(26**3, *edges(grid(26, 3))[:2])
+    greedy = EliminationTree.of(graph, minimum_fill_order(graph, np.zeros(graph.size, dtype=bool)))
+    assert ordering.best_tree(graph).operations < 0.9 * greedy.operations
+
+
+def test_wide_and_sibling_panels_factor_correctly():
+    rng = np.random.default_rng(1)
+    block = sp.csr_array(rng.standard_normal((400, 500)) * (rng.random((400, 500)) < 0.9))
+    matrix = sp.block_array([[sp.eye_array(500), block.T], [block, -grid(20, 2)]], format="csr")
+    first, second, entries = edges(matrix)
+    factors = SparseLDL(first, second, np.repeat([1.0, -1.0], [500, 400]))
+    factors.factor(matrix.diagonal(), entries)
+    right_side = rng.standard_normal(900)
+    assert np.abs(matrix @ factors.solve(right_side) - right_side).max() < 1e-9
+
+
+def test_a_vanishing_pivot_is_replaced():
+    factors = SparseLDL(np.array([0], np.uint32), np.array([1], np.uint32), np.ones(2))
+    assert factors.factor(np.ones(2), np.ones(1)) == 1
+    assert factors.solve(np.ones(2)).sum() == pytest.approx(1.0)
+
+
+def test_a_factorization_that_cannot_fit_is_refused_with_its_size(monkeypatch):
+    monkeypatch.setattr(memory, "_machine_memory", lambda: 1e8)
+    rng, size = np.random.default_rng(0), 12_000
+    columns = rng.integers(size, size=8 * size)
+    A = sp.csr_array((np.ones(8 * size), (np.repeat(np.arange(size), 8), columns)), shape=(size, size))
+    with pytest.raises(MemoryError, match=r"needs about 0\.\d+ GB, and 0\.1 GB are available"):
+        cn.solve(cn.ConeProgram(np.ones(size), A, np.ones(size), cn.Cones(nonneg=size)))
+
+
+def test_refinement_removes_a_few_spoiled_directions_in_as_many_steps():
+    diagonal = np.concatenate([[1e-12, 1e-10], np.ones(50)])
+    solution = np.zeros(52)
+    residual = 1e6 * np.ones(52)
+    size, steps = refine(
+        solution, residual, lambda vector: diagonal * vector, lambda vector: vector / (diagonal + 1e-8)
+    )
+    assert size <= 1.0 and steps <= 4
+    np.testing.assert_allclose(diagonal * solution, 1e6, atol=1.0)
+
+
+def newton_data(form, rng):
+    cones = cn.Cones(zero=30, nonneg=75, soc=[1, 2, 3, 4, 30, 60, 6])
+    dense = rng.standard_normal((cones.size, 170))
+    A, P = dense.copy(), np.diag(np.concatenate([rng.random(70), np.zeros(100)]))
+    A[35:105] = np.eye(170)[:70] * rng.uniform(1.0, 2.0, 170)
+    A[105:205] = -np.eye(170)[70:] * rng.uniform(1.0, 2.0, 170)
+    if form is not RowElimination:
+        P = dense[:20].T @ dense[:20]
+        A[111] = 0.0
+    return P, A, cones._layout
+
+
+@pytest.mark.parametrize("form", [SparseKKT, RowElimination, VariableElimination])
+def test_each_newton_matrix_solves_the_same_equations(form):
+    rng = np.random.default_rng(2)
+    P, A, layout = newton_data(form, rng)
+    rows = Rows.of(P, 170), Rows.of(A, layout.size)
+    matrix = SparseKKT(*rows, layout) if form is SparseKKT else dense_kkt(*rows, layout)
+    assert type(matrix) is form
+    split = smoothed_split(layout, rng.standard_normal(layout.size), 0.5)
+    H = Scaling(layout, split.plus, split.minus).squared()
+    regularization = matrix.regularized * np.repeat([1e-3, -1e-4], [170, layout.size])
+    matrix.factor(H, regularization, 1e-15)
+    whole = np.block([[P, A.T], [A, -np.column_stack([H @ unit for unit in np.eye(layout.size)])]])
+    vector = rng.standard_normal(len(whole))
+    np.testing.assert_allclose((whole + np.diag(regularization)) @ matrix.solve(vector), vector, atol=1e-7)
+    Px, Ax, Atz = np.empty(170), np.empty(layout.size), np.zeros(170)
+    matrix.products(vector[:170], vector[170:], Px, Ax, Atz)
+    np.testing.assert_allclose(Px + Atz, whole[:170] @ vector, atol=1e-10)
+    np.testing.assert_allclose(Ax, A @ vector[:170], atol=1e-10)
+
+
+@given(seeds)
+def test_on_the_central_path_the_smoothing_and_nesterov_todd_matrices_agree(seed):
+    rng, layout = np.random.default_rng(seed), cn.Cones(1, 2, [1, 2, 3, 7])._layout
+    split = smoothed_split(layout, rng.standard_normal(layout.size), 0.3)
+    scaling, vector = Scaling(layout, split.plus, split.minus), rng.standard_normal(layout.size)
+    np.testing.assert_allclose(
+        scaling.squared() @ (split.minus_slope @ vector), split.plus_slope @ vector, atol=1e-10
+    )
+    np.testing.assert_allclose(scaling.point, 0.3 * layout.identity(), atol=1e-12)
