@@ -98,6 +98,11 @@ class Monitor:
             self._best, self.best_residual = candidate, estimate
         return estimate
 
+    def prefer(self, point: Point) -> None:
+        """Make a point the answer, whatever its residual: it has passed the method's own test."""
+        self._best = answer = self.problem._assess(point)
+        self.best_residual = answer.residual
+
     def confirm(self) -> None:
         """End the solve if the best point, known only by a cautious estimate, is in fact a solution."""
         if isinstance(self._best, Point) and self.problem._assess(self._best).residual <= self.tol:
