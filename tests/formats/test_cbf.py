@@ -106,13 +106,14 @@ def test_a_pipe_is_read(tmp_path):
         ("7 5", "7 6", "line 15: VAR needs a cone and its size; found 'CON'"),
         ("QR 3", "QR 1", "line 9: a QR cone has a size of 2 or more"),
         ("QR 3", "X 3", "line 9: unknown cone 'X'"),
-        ("QR 3", "EXP 3", "line 9: exponential cones"),
-        ("QR 3", "EXP* 3", "line 9: exponential cones"),
-        ("QR 3", "@0:POW 3", "line 9: power cones"),
+        ("QR 3", "EXP* 2", r"line 9: an EXP\* cone has a size of 3"),
+        ("QR 3", "SVECPSD 3", "line 9: semidefinite cones outside PSDVAR"),
+        ("QR 3", "@0:POW 3", "line 9: @0:POW is not among the 0 in POWCONES"),
         ("\nCON\n", "\nINT\n1\n0\nCON\n", "line 15: integer variables"),
-        ("\nCON\n", "\nPSDVAR\n1\n2\nCON\n", "line 15: semidefinite variables"),
-        ("\nCON\n", "\nPSDCON\n1\n2\nCON\n", "line 15: semidefinite constraints"),
-        ("\nCON\n", "\nPOWCONES\n1 2\n2\n1\n1\nCON\n", "line 15: power cones"),
+        ("\nCON\n", "\nPSDVAR\n1\n0\nCON\n", "line 17: a matrix has an order of 1 or more"),
+        ("\nCON\n", "\nPSDCON\n1\n2\nCON\n", "line 49: the file ends with no HCOORD or DCOORD"),
+        ("\nCON\n", "\nPOWCONES\n1 2\n2\n1\n0\nCON\n", "line 19: a power cone needs weights that are pos"),
+        ("\nCON\n", "\nPOWCONES\n1 3\n2\n1\n1\nCON\n", "line 16: POWCONES declares 3 weights, but lists 2"),
         ("5 -1\n", "5 -1\nCHANGE\n", "line 47: sequences of problems"),
         ("OBJBCOORD\n7", "OBJSENSE\nMIN", "line 30: OBJSENSE already appeared on line 4"),
         ("ACOORD\n5", "ACOORD\n4", "line 39: expected a keyword.*more entries than it declares"),
@@ -135,7 +136,7 @@ def test_a_fault_is_named_with_its_line(read, monkeypatch, chunk, old, new, mess
 
 def test_a_rotation_that_overflows_is_refused(read):
     text = "VER|3|OBJSENSE|MIN|VAR|1 1|F 1|CON|2 1|QR 2|BCOORD|2|0 1.7e308|1 1.7e308"
-    with pytest.raises(ValueError, match="rotated cone are too large"):
+    with pytest.raises(ValueError, match="cone are too large"):
         read(text.replace("|", "\n"))
 
 

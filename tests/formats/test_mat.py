@@ -94,7 +94,7 @@ def test_empty_parts(read):
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        (SEDUMI | {"K": {"l": 4.0, "s": 2.0}}, r"semidefinite cones \(K.s\)"),
+        (SEDUMI | {"K": {"l": 5.0, "e": 1.0}}, r"exponential cones \(K.e\)"),
         (SEDUMI | {"K": {"l": 8.0, "xcomplex": 1.0}}, "complex variables"),
         (SEDUMI | {"K": {"l": 7.0}}, r"K add up to 7 variables, but A has shape \(4, 8\)"),
         (SEDUMI | {"K": {"l": 7.5}}, "K.l holds 7.5"),
@@ -228,5 +228,4 @@ def test_public_oddities(data):
     assert abs(cn.read(data / "qp" / "QISRAEL.mat").b).max() < 1e10
     assert cn.read(data / "lp-infeasible" / "lpi_bgdbg1.mat").A.shape[1] == 629
     assert cn.read(data / "sedumi" / "nb.mat.gz").cones == cn.Cones(123, 4, [3] * 793)
-    with pytest.raises(ValueError, match="semidefinite"):
-        cn.read(data / "sedumi" / "truss5.mat.gz")
+    assert cn.read(data / "sedumi" / "truss5.mat.gz").cones == cn.Cones(208, psd=[10] * 33 + [1])

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from .._cones.layout import Cones
 from .._problems.cone_program import NO_BOUND
 from .._types import Integers, Sparse, Vector
+from .triangles import cone_weights, starts_of
 
 # Files hold 1e20 less a shift, as in 9.999999999999908e19, and mean infinity all the same.
 _INFINITE = 0.999 * NO_BOUND
@@ -23,13 +25,39 @@ class Domain(IntEnum):
     NONPOSITIVE = 3
     QUADRATIC = 4
     ROTATED = 5  # 2 v[0] v[1] >= |v[2:]|^2, with v[0] and v[1] nonnegative.
+    SEMIDEFINITE = 6  # The entries of a lower triangle, as they are.
+    EXPONENTIAL = 7  # v[0] >= v[1] exp(v[2] / v[1]).
+    DUAL_EXPONENTIAL = 8  # v[0] >= -v[2] exp(v[1] / v[2] - 1).
+    POWER = 9  # v[0]^a v[1]^(1 - a) >= |v[2]|.
+    DUAL_POWER = 10  # (v[0] / a)^a (v[1] / (1 - a))^(1 - a) >= |v[2]|.
+
+
+# For each domain, the place of its rows among the kinds of `Cones`.
+_PLACE = np.array([-1, 0, 1, 1, 2, 2, 3, 4, 4, 5, 5], np.int8)
+_HALF = np.sqrt(0.5)
+# The matrices that take the first entries of a block to those of its cone.
+_TURNS = {
+    Domain.ROTATED: np.array([[_HALF, _HALF], [_HALF, -_HALF]]),
+    Domain.EXPONENTIAL: np.array([[0.0, 0.0, 1.0], [0.0, 1.0, 0.0], [1.0, 0.0, 0.0]]),
+    Domain.DUAL_EXPONENTIAL: np.array([[0.0, -1.0, 1.0], [0.0, 0.0, -1.0], [1.0, 0.0, 0.0]]),
+}
 
 
 class Blocks(NamedTuple):
-    """Consecutive blocks: the `Domain` and the size of each."""
+    """Consecutive blocks: the `Domain` and the size of each, and the exponent of each power cone."""
 
     domains: Integers
     sizes: Integers
+    exponents: Vector = np.zeros(0)
+
+    @classmethod
+    def of(cls, domain: Domain, sizes: ArrayLike) -> "Blocks":
+        sizes = np.array(sizes, np.int64, ndmin=1)
+        return cls(np.full(len(sizes), domain), sizes)
+
+    @classmethod
+    def joined(cls, *parts: "Blocks") -> "Blocks":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def conic_rows(
@@ -39,8 +67,7 @@ def conic_rows(
 
     Within each kind of cone the file's order is kept, constraints before variables.
     """
-    domains, sizes = (np.concatenate(pair) for pair in zip(row_blocks, variable_blocks, strict=True))
-    choice, cones = _choice_of_rows(domains, sizes)
+    choice, cones = _choice_of_rows(Blocks.joined(row_blocks, variable_blocks))
     rows = len(constant)
     of_rows, of_variables = choice[:, :rows], choice[:, rows:]
     del choice
@@ -48,30 +75,35 @@ def conic_rows(
     A.data *= -1.0
     b = of_rows @ constant
     if not (np.isfinite(A.data).all() and np.isfinite(b).all()):
-        raise ValueError("the first two rows of a rotated cone are too large to add in double precision")
+        raise ValueError("the rows of a cone are too large to add or scale in double precision")
     return A, b, cones
 
 
-def _choice_of_rows(domains: Integers, sizes: Integers) -> tuple[Sparse, Cones]:
+def _choice_of_rows(blocks: Blocks) -> tuple[Sparse, Cones]:
     """The matrix that takes a vector in these blocks to one in the cones."""
-    domain_of = np.repeat(domains.astype(np.int8), sizes)
-    is_equation = domain_of == Domain.ZERO
-    is_half_line = (domain_of == Domain.NONNEGATIVE) | (domain_of == Domain.NONPOSITIVE)
-    kinds = (is_equation, is_half_line, domain_of >= Domain.QUADRATIC)
-    source = np.concatenate([np.flatnonzero(kind) for kind in kinds], dtype=np.int32)
-    is_cone = domains >= Domain.QUADRATIC
-    cone_sizes = sizes[is_cone]
-    cones = Cones(int(is_equation.sum()), int(is_half_line.sum()), cone_sizes)
-    cone_starts = cones.zero + cones.nonneg + np.cumsum(cone_sizes) - cone_sizes
+    domains, sizes, exponents = blocks
+    places = _PLACE[domains]
+    zero, nonneg, soc, triangles, exponentials = (sizes[places == place] for place in range(5))
+    orders = np.sqrt(2 * triangles).astype(np.int64)
+    cones = Cones(int(zero.sum()), int(nonneg.sum()), soc, orders, len(exponentials), exponents)
 
-    # A rotated cone's first two rows turn by 45 degrees: (u, v) becomes (u + v, u - v) / sqrt(2).
-    turned = cone_starts[domains[is_cone] == Domain.ROTATED]
-    weights = np.full(len(source) + 2 * len(turned), np.sqrt(0.5))
-    weights[: len(source)] = np.where(domain_of[source] == Domain.NONPOSITIVE, -1.0, 1.0)
-    weights[turned], weights[turned + 1] = np.sqrt(0.5), -np.sqrt(0.5)
-    rows = np.concatenate([np.arange(len(source)), turned, turned + 1], dtype=np.int32)
-    columns = np.concatenate([source, source[turned + 1], source[turned]])
-    return scipy.sparse.csr_array((weights, (rows, columns)), shape=(len(source), len(domain_of))), cones
+    starts, weights = starts_of(sizes), np.repeat(np.where(domains == Domain.NONPOSITIVE, -1.0, 1.0), sizes)
+    weights[np.repeat(domains == Domain.SEMIDEFINITE, sizes)] = cone_weights(orders)
+    dual = starts[domains == Domain.DUAL_POWER]
+    dual_exponents = exponents[domains[domains >= Domain.POWER] == Domain.DUAL_POWER]
+    weights[dual], weights[dual + 1] = 1.0 / dual_exponents, 1.0 / (1.0 - dual_exponents)
+    entries = []
+    for domain, turn in _TURNS.items():
+        first = starts[domains == domain]
+        weights[first[:, None] + np.arange(len(turn))] = 0.0
+        entries += [(first + i, first + j, np.full(len(first), turn[i, j])) for i, j in np.argwhere(turn)]
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    shape = (len(weights), len(weights))
+    turned = scipy.sparse.csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
+    turned += scipy.sparse.dia_array((weights[None], [0]), shape=shape)
+
+    place_of = np.repeat(places, sizes)
+    return turned[np.argsort(place_of, kind="stable")[len(place_of) - cones.size :]], cones
 
 
 def bounded_rows(matrix: Sparse, lower: Vector, upper: Vector) -> tuple[Sparse, Vector, Cones]:

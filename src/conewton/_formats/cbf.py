@@ -1,6 +1,5 @@
-"""The Conic Benchmark Format (Friberg 2016), for linear, quadratic and rotated cones."""
+"""The Conic Benchmark Format (Friberg 2016)."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,10 +8,12 @@ import numpy as np
 import scipy.sparse
 
 from .._problems.cone_program import ConeProgram, MaximizedProgram
-from .._types import Dense, Indices, Vector
+from .._types import Integers, Vector
 from .assembly import Blocks, Domain, conic_rows
-from .limits import MOST_BYTES, check_declared
-from .lines import Lines, quoted
+from .limits import MOST_BYTES, check_declared, check_matrices
+from .lines import Lines, at_line, fault, quoted
+from .tables import WHOLE, Table, finite
+from .triangles import place_in_triangle, starts_of, triangle_sizes
 
 _NEWEST_VERSION = 4
 _DOMAINS = {
@@ -22,34 +23,34 @@ _DOMAINS = {
     "L-": Domain.NONPOSITIVE,
     "Q": Domain.QUADRATIC,
     "QR": Domain.ROTATED,
+    "EXP": Domain.EXPONENTIAL,
+    "EXP*": Domain.DUAL_EXPONENTIAL,
 }
-# By a part of their names, as in EXP* and @0:POW.
+_POWER = re.compile(r"@([0-9]{1,30}):(POW\*?)")
+# By a part of their names, as in GMEANABS*.
 _OTHER_CONES = {
-    "EXP": "exponential cones",
-    "POW": "power cones",
-    "PSD": "semidefinite cones",
+    "PSD": "semidefinite cones outside PSDVAR and PSDCON",
     "GMEAN": "geometric mean cones",
     "NORM": "1-norm and infinity-norm cones",
 }
-# Each of these starts with a count, and is harmless if that is 0.
-_OTHER_SECTIONS = {
-    "INT": "integer variables",
-    "POWCONES": "power cones",
-    "POW*CONES": "power cones",
-    **dict.fromkeys(["PSDVAR", "OBJFCOORD", "FCOORD"], "semidefinite variables"),
-    **dict.fromkeys(["PSDCON", "HCOORD", "DCOORD"], "semidefinite constraints"),
+_NOUNS = {"VAR": "variable", "CON": "row", "PSDVAR": "matrix variable", "PSDCON": "matrix constraint"}
+# The sections that declare what each index of an entry counts. A matrix's row and column come last.
+_INDICES = {
+    "OBJACOORD": ("VAR",),
+    "OBJFCOORD": ("PSDVAR",),
+    "ACOORD": ("CON", "VAR"),
+    "FCOORD": ("CON", "PSDVAR"),
+    "HCOORD": ("PSDCON", "VAR"),
+    "BCOORD": ("CON",),
+    "DCOORD": ("PSDCON",),
 }
-# The sections that declare what each index of an entry counts.
-_INDICES = {"OBJACOORD": ("VAR",), "ACOORD": ("CON", "VAR"), "BCOORD": ("CON",)}
-_NOUNS = {"VAR": "variable", "CON": "row"}
-_KEYWORDS = {"VER", "OBJSENSE", "OBJBCOORD", "CHANGE", *_NOUNS, *_INDICES, *_OTHER_SECTIONS}
-
-_WHOLE = re.compile(r"\+?[0-9]{1,30}")
-_REAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?", re.IGNORECASE)
+_KEYWORDS = {"VER", "OBJSENSE", "OBJBCOORD", "CHANGE", "INT", "POWCONES", "POW*CONES", *_NOUNS, *_INDICES}
 
 
 class _Entries(NamedTuple):
-    indices: tuple[Indices, ...]
+    """For each index, its place among all that its section declares."""
+
+    places: dict[str, Integers]
     values: Vector
 
 
@@ -67,12 +68,12 @@ class _Parser:
         self.line_of: dict[str, int] = {}
         self.maximize = False
         self.offset = 0.0
-        self.sizes = {"VAR": 0, "CON": 0}
-        self.blocks = dict.fromkeys(_NOUNS, Blocks(np.zeros(0, np.int64), np.zeros(0, np.int64)))
-        self.entries = {
-            keyword: _Entries((np.zeros(0, np.uint32),) * len(axes), np.zeros(0))
-            for keyword, axes in _INDICES.items()
-        }
+        # The scalars in each section that declares some, and their blocks.
+        self.sizes = dict.fromkeys(_NOUNS, 0)
+        self.blocks = dict.fromkeys(_NOUNS, Blocks.of(Domain.FREE, []))
+        self.orders = dict.fromkeys(["PSDVAR", "PSDCON"], np.zeros(0, np.int64))
+        self.power_weights: dict[str, list[Vector]] = {"POW": [], "POW*": []}
+        self.entries: list[_Entries] = []
 
     def parse(self) -> None:
         while (line := self.lines.next()) is not None:
@@ -82,37 +83,50 @@ class _Parser:
                     self._version()
                 case "OBJSENSE":
                     self._sense()
+                case "POWCONES" | "POW*CONES":
+                    self._power_weights()
                 case "VAR" | "CON":
                     self._cones()
-                case "OBJACOORD" | "ACOORD" | "BCOORD":
-                    self._coordinates()
+                case "PSDVAR" | "PSDCON":
+                    self._matrices()
                 case "OBJBCOORD":
-                    self.offset = self._real(self._line("a number"))
+                    self.offset = self._real()
                 case "CHANGE":
                     raise self._error("sequences of problems (CHANGE) are not supported")
-                case keyword:
-                    if any(self._counts(2 if keyword.startswith("POW") else 1)):
-                        raise self._error(
-                            f"{_OTHER_SECTIONS[keyword]} ({keyword}) are not supported", self.line_of[keyword]
-                        )
-        for keyword in ("VER", "OBJSENSE", "VAR"):
+                case "INT":
+                    if any(self._counts(1)):
+                        raise self._error("integer variables (INT) are not supported", self.line_of["INT"])
+                case _:
+                    self._coordinates()
+        for keyword in ("OBJSENSE", "PSDVAR" if self.sizes["PSDVAR"] else "VAR"):
             if keyword not in self.line_of:
                 raise self._error(f"the file ends with no {keyword} section")
-        if self.sizes["CON"] and self.line_of.keys().isdisjoint(["ACOORD", "BCOORD"]):
-            raise self._error("the file ends with no ACOORD or BCOORD section for the rows of CON")
+        for keyword in ("CON", "PSDCON"):
+            sections = [section for section, axes in _INDICES.items() if keyword in axes]
+            if self.sizes[keyword] and self.line_of.keys().isdisjoint(sections):
+                raise self._error(f"the file ends with no {' or '.join(sections)} section to fill {keyword}")
 
     def program(self) -> ConeProgram:
-        stored = sum(len(entries.values) for entries in self.entries.values())
-        for keyword, size in self.sizes.items():
-            self._check_size(size, keyword, stored)
-        c, constant = np.zeros(self.sizes["VAR"]), np.zeros(self.sizes["CON"])
-        for vector, keyword in ((c, "OBJACOORD"), (constant, "BCOORD")):
-            indices, values = self.entries.pop(keyword)
-            vector[indices] = values
-        indices, values = self.entries.pop("ACOORD")
-        matrix = scipy.sparse.csr_array((values, indices), shape=(len(constant), len(c)))
-        del indices, values
-        A, b, cones = conic_rows(matrix, constant, self.blocks["CON"], self.blocks["VAR"])
+        stored = sum(len(entries.values) for entries in self.entries)
+        for keyword in self.line_of.keys() & _NOUNS:
+            with at_line(self.line_of[keyword]):
+                if keyword in self.orders:
+                    check_matrices(self.orders[keyword], stored)
+                else:
+                    check_declared(self.sizes[keyword], f"{_NOUNS[keyword]}s", stored)
+        # The matrices follow the scalars.
+        shifts = {"VAR": 0, "CON": 0, "PSDVAR": self.sizes["VAR"], "PSDCON": self.sizes["CON"]}
+        c, constant = (np.zeros(self.sizes[axis] + self.sizes[f"PSD{axis}"]) for axis in ("VAR", "CON"))
+        matrix = scipy.sparse.csr_array((len(constant), len(c)))
+        while self.entries:
+            places, values = self.entries.pop()
+            indices = tuple((place + shifts[axis]).astype(np.int32) for axis, place in places.items())
+            if len(indices) == 2:
+                matrix += scipy.sparse.csr_array((values, indices), shape=matrix.shape)
+            else:
+                (c if places.keys() <= {"VAR", "PSDVAR"} else constant)[indices] = values
+        blocks = (Blocks.joined(self.blocks[axis], self.blocks[f"PSD{axis}"]) for axis in ("CON", "VAR"))
+        A, b, cones = conic_rows(matrix, constant, *blocks)
         if self.maximize:
             return MaximizedProgram(-c, A, b, cones, offset=-self.offset)
         return ConeProgram(c, A, b, cones, offset=self.offset)
@@ -139,48 +153,91 @@ class _Parser:
             raise self._error(f"OBJSENSE needs MIN or MAX; found {quoted(sense)}")
         self.maximize = sense.upper() == "MAX"
 
+    def _power_weights(self) -> None:
+        count, total = self._counts(2)
+        header, lists = self.lines.number, self.power_weights[self.keyword.removesuffix("CONES")]
+        for _ in range(count):
+            weights = np.array([self._real() for _ in range(*self._counts(1))])
+            if not (weights.size and weights.min() > 1e-15 * weights.max() > 0.0):
+                raise self._error("a power cone needs weights that are positive, and within a factor of 1e15")
+            weights /= weights.max()
+            lists.append(weights / weights.sum())
+        if (found := sum(map(len, lists))) != total:
+            raise self._error(f"{self.keyword} declares {total} weights, but lists {found}", header)
+
     def _cones(self) -> None:
         keyword = self.keyword
         size, count = self._counts(2)
         header = self.lines.number
-        self._check_size(size, keyword)
-        self._check_size(count, keyword)
-        parts = [np.zeros((0, 2), np.int32)]
+        with at_line(header):
+            check_declared(max(size, count), f"{_NOUNS[keyword]}s")
+        parts = [np.zeros((0, 3), np.int32)]
         for lines, numbers in self._body(count):
             # Few lines differ, so each is parsed once.
-            parsed: dict[str, tuple[int, int]] = {}
+            parsed: dict[str, tuple[int, int, int]] = {}
             for line, number in zip(lines, numbers, strict=True):
                 if line not in parsed:
                     parsed[line] = self._cone(line, number, size)
             parts.append(np.array([parsed[line] for line in lines], np.int32))
-        domains, sizes = np.concatenate(parts, dtype=np.int64).T
+        domains, sizes, choices = np.concatenate(parts, dtype=np.int64).T
         if sizes.sum() != size:
             raise self._error(
                 f"{keyword} declares {size} {_NOUNS[keyword]}s, but its cones add up to {sizes.sum()}", header
             )
-        self.sizes[keyword], self.blocks[keyword] = size, Blocks(domains, sizes)
+        powers = domains >= Domain.POWER
+        exponents = [
+            self.power_weights["POW" if domain == Domain.POWER else "POW*"][choice][0]
+            for domain, choice in zip(domains[powers].tolist(), choices[powers].tolist(), strict=True)
+        ]
+        self.sizes[keyword], self.blocks[keyword] = size, Blocks(domains, sizes, np.array(exponents))
 
-    def _cone(self, line: str, number: int, total: int) -> tuple[int, int]:
+    def _cone(self, line: str, number: int, total: int) -> tuple[int, int, int]:
+        """The domain, the size and, for a power cone, which list of weights it has."""
         fields = line.upper().split()
-        if len(fields) != 2 or not _WHOLE.fullmatch(fields[1]):
+        if len(fields) != 2 or not WHOLE.fullmatch(fields[1]):
             raise self._error(f"{self.keyword} needs a cone and its size; found {quoted(line)}", number)
         name, size = fields[0], int(fields[1])
-        if name not in _DOMAINS:
-            for part, family in _OTHER_CONES.items():
-                if part in name:
-                    raise self._error(f"{family} ({quoted(name)}) are not supported", number)
-            raise self._error(f"unknown cone {quoted(name)}; expected one of {', '.join(_DOMAINS)}", number)
-        least = {"Q": 1, "QR": 2}.get(name, 0)
-        if size < least:
-            raise self._error(f"a {name} cone has a size of {least} or more; found {size}", number)
         if size > total:
             raise self._error(
                 f"a cone of size {size} exceeds the {total} that {self.keyword} declares", number
             )
-        return int(_DOMAINS[name]), size
+        if power := _POWER.fullmatch(name):
+            choice, lists = int(power[1]), self.power_weights[power[2]]
+            if choice >= len(lists):
+                raise self._error(
+                    f"{name} is not among the {len(lists)} in {power[2]}CONES before it", number
+                )
+            if size != 3 or len(lists[choice]) != 2:
+                raise self._error("a power cone needs two weights and a size of 3", number)
+            return Domain.POWER if power[2] == "POW" else Domain.DUAL_POWER, size, choice
+        if name not in _DOMAINS:
+            for part, family in _OTHER_CONES.items():
+                if part in name:
+                    raise self._error(f"{family} ({quoted(name)}) are not supported", number)
+            known = ", ".join([*_DOMAINS, "@k:POW", "@k:POW*"])
+            raise self._error(f"unknown cone {quoted(name)}; expected one of {known}", number)
+        if name.startswith("EXP") and size != 3:
+            raise self._error(f"an {name} cone has a size of 3; found {size}", number)
+        least = {"Q": 1, "QR": 2}.get(name, 0)
+        if size < least:
+            raise self._error(f"a {name} cone has a size of {least} or more; found {size}", number)
+        return _DOMAINS[name], size, 0
+
+    def _matrices(self) -> None:
+        keyword, (count,) = self.keyword, self._counts(1)
+        orders = []
+        for _ in range(count):
+            orders += self._counts(1)
+            if not orders[-1]:
+                raise self._error("a matrix has an order of 1 or more")
+        with at_line(self.line_of[keyword]):
+            check_matrices(np.array(orders, object))
+        self.orders[keyword] = np.array(orders, np.int64)
+        self.blocks[keyword] = Blocks.of(Domain.SEMIDEFINITE, triangle_sizes(self.orders[keyword]))
+        self.sizes[keyword] = int(self.blocks[keyword].sizes.sum())
 
     def _coordinates(self) -> None:
-        axes = _INDICES[self.keyword]
+        keyword, axes = self.keyword, _INDICES[self.keyword]
         (count,) = self._counts(1)
         if count > MOST_BYTES // 4:
             raise self._error(f"{count:,} entries cannot fit in the limit of {MOST_BYTES:,} bytes")
@@ -188,68 +245,26 @@ class _Parser:
             return
         for axis in axes:
             if axis not in self.line_of:
-                raise self._error(
-                    f"{self.keyword} needs a {axis} section before it", self.line_of[self.keyword]
-                )
-        index_parts, value_parts, number_parts = [], [], []
-        for lines, numbers in self._body(count):
-            table = self._table(lines, numbers, len(axes) + 1)
-            self._check_indices(table, numbers, axes)
-            index_parts.append(table[:, :-1].astype(np.uint32))
-            value_parts.append(table[:, -1].copy())
-            number_parts.append(numbers)
-        indices = tuple(np.concatenate(index_parts).T)
-        self._check_distinct(indices, number_parts, axes)
-        self.entries[self.keyword] = _Entries(indices, np.concatenate(value_parts))
-
-    def _table(self, lines: list[str], numbers: Sequence[int], width: int) -> Dense:
-        try:
-            table = np.loadtxt(lines, comments=None, ndmin=2)
-            if table.shape == (len(lines), width) and np.isfinite(table).all():
-                return table
-        except ValueError:
-            pass
-        # Line by line, to find the fault or to read Fortran's exponents.
-        rows = []
-        for line, number in zip(lines, numbers, strict=True):
-            if len(fields := line.split()) != width:
-                raise self._error(
-                    f"{self.keyword} needs {width} numbers a line; found {quoted(line)}", number
-                )
-            rows.append([self._real(field, number) for field in fields])
-        return np.array(rows)
-
-    def _check_indices(self, table: Dense, numbers: Sequence[int], axes: tuple[str, ...]) -> None:
-        indices = table[:, :-1]
-        wrong = (
-            (indices < 0) | (indices >= [self.sizes[axis] for axis in axes]) | (indices != np.floor(indices))
+                raise self._error(f"{keyword} needs a {axis} section before it", self.line_of[keyword])
+        width = len(axes) + 2 * any(axis in self.orders for axis in axes) + 1
+        table = Table.of(keyword, width, self._body(count))
+        places = {axis: self._places(table, column, axis) for column, axis in enumerate(axes)}
+        table.check_distinct(
+            np.ravel_multi_index(tuple(places.values()), [self.sizes[axis] for axis in axes])
         )
-        if wrong.any():
-            entry, column = np.argwhere(wrong)[0]
-            axis = axes[column]
-            raise self._error(
-                f"{self.keyword} names {_NOUNS[axis]} {indices[entry, column]:.15g}, "
-                f"but {axis} declares {self.sizes[axis]}, numbered from 0",
-                numbers[entry],
-            )
+        if "PSDVAR" in axes:
+            # In an inner product, an entry off the diagonal counts for its mirror image too.
+            with np.errstate(over="ignore"):
+                table.values[table.indices[:, -2] != table.indices[:, -1]] *= 2.0
+        self.entries.append(_Entries(places, table.values))
 
-    def _check_distinct(
-        self, indices: tuple[Indices, ...], number_parts: list[Sequence[int]], axes: tuple[str, ...]
-    ) -> None:
-        """The format forbids repeats, and readers disagree on whether they add up or replace."""
-        positions = np.ravel_multi_index(indices, [self.sizes[axis] for axis in axes])
-        ordered = np.sort(positions)
-        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-        if repeated.size:
-            numbers = np.concatenate([np.asarray(part) for part in number_parts])
-            first, second = numbers[positions == repeated[0]][:2]
-            raise self._error(f"{self.keyword} already gave this position on line {first}", second)
-
-    def _check_size(self, size: int, keyword: str, entries: int | None = None) -> None:
-        try:
-            check_declared(size, f"{_NOUNS[keyword]}s", entries)
-        except ValueError as error:
-            raise self._error(str(error), None if entries is None else self.line_of[keyword]) from None
+    def _places(self, table: Table, column: int, axis: str) -> Integers:
+        if axis not in self.orders:
+            return table.index(column, _NOUNS[axis], self.sizes[axis], axis)
+        matrix = table.index(column, _NOUNS[axis], len(self.orders[axis]), axis)
+        orders = self.orders[axis][matrix]
+        within = table.index(-2, "row", orders, "its matrix"), table.index(-1, "column", orders, "its matrix")
+        return starts_of(self.blocks[axis].sizes)[matrix] + place_in_triangle(*within)
 
     def _body(self, count: int) -> Iterator[tuple[list[str], Sequence[int]]]:
         """The next `count` lines, in pieces. Memory follows what the file holds, not what it claims."""
@@ -274,15 +289,12 @@ class _Parser:
         expected = "a whole number" if width == 1 else "two whole numbers"
         line = self._line(expected)
         fields = line.split()
-        if len(fields) != width or not all(map(_WHOLE.fullmatch, fields)):
+        if len(fields) != width or not all(map(WHOLE.fullmatch, fields)):
             raise self._error(f"{self.keyword} needs {expected}, 0 or more; found {quoted(line)}")
         return [int(field) for field in fields]
 
-    def _real(self, field: str, number: int | None = None) -> float:
-        value = float(field.lower().replace("d", "e")) if _REAL.fullmatch(field) else math.nan
-        if not math.isfinite(value):
-            raise self._error(f"{self.keyword} needs a finite number; found {quoted(field)}", number)
-        return value
+    def _real(self) -> float:
+        return finite(self._line("a number"), self.lines.number, self.keyword)
 
     def _error(self, message: str, number: int | None = None) -> ValueError:
-        return ValueError(f"line {number or self.lines.number}: {message}")
+        return fault(number or self.lines.number, message)

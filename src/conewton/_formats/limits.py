@@ -1,5 +1,7 @@
 """What a file may claim, checked before any memory is set aside for it."""
 
+from .._types import Integers
+
 # Variables or rows.
 MOST_DECLARED = 100_000_000
 # Up to this size a claim is taken on trust. Beyond it, the file must hold data in proportion.
@@ -12,6 +14,8 @@ MOST_BYTES = 2 * 2**30
 TRUSTED_TEXT = 256 * 2**20
 TEXT_PER_BYTE = 100
 LONGEST_LINE = 2**20
+# SDPA has the whole objective on one line.
+LONGEST_SDPA_LINE = 2**24
 
 
 def check_declared(size: int, what: str, entries: int | None = None) -> None:
@@ -22,6 +26,17 @@ def check_declared(size: int, what: str, entries: int | None = None) -> None:
         raise ValueError(
             f"{size:,} {what} are declared, but the data has only {entries:,} entries; "
             f"above {TRUSTED_SIZE:,} the limit is {SIZE_PER_ENTRY} for each entry"
+        )
+
+
+def check_matrices(orders: Integers, entries: int | None = None) -> None:
+    """As `check_declared`, for symmetric matrices. A sparse one may store little but its diagonal."""
+    size = sum(order * (order + 1) // 2 for order in orders.tolist())
+    check_declared(size, "entries of symmetric matrices")
+    if entries is not None and size > TRUSTED_SIZE and orders.sum() > entries:
+        raise ValueError(
+            f"{size:,} entries of symmetric matrices are declared, but the data has only {entries:,}; "
+            f"above {TRUSTED_SIZE:,} the limit is one row of a matrix for each entry"
         )
 
 

@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import IO
 
 from .limits import LONGEST_LINE, ByteBudget
@@ -34,13 +35,50 @@ def quoted(text: str) -> str:
     return ascii(text if len(text) <= 40 else text[:37] + "...")
 
 
+def fault(number: int, message: str) -> ValueError:
+    return ValueError(f"line {number}: {message}")
+
+
+@contextmanager
+def at_line(number: int) -> Iterator[None]:
+    """Add the line to a refusal."""
+    try:
+        yield
+    except ValueError as error:
+        raise fault(number, str(error)) from None
+
+
+def text_chunks(
+    stream: IO[bytes], encoding: str, budget: ByteBudget, longest: int = LONGEST_LINE
+) -> Iterator[tuple[str, range]]:
+    """Whole lines of text, joined by newlines, and their numbers."""
+    # Only comments may stray from ASCII, so bytes of another encoding need no more than a placeholder.
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
+    first, unfinished, at_end = 1, "", False
+    while not at_end:
+        data = stream.read(_CHUNK)
+        budget.spend(len(data))
+        at_end = not data
+        text = unfinished + decoder.decode(data, at_end)
+        if at_end and text:
+            # Some Windows tools end a file with Ctrl-Z.
+            text = text.removesuffix("\x1a") + "\n"
+        text, newline, unfinished = text.rpartition("\n")
+        count = text.count("\n") + 1 if newline else 0
+        if len(unfinished) > longest:
+            raise fault(first + count, f"longer than the limit of {longest:,} characters")
+        if count:
+            yield text, range(first, first + count)
+        first += count
+
+
 class Lines:
     """Skips blank lines and comments, which run from # to the end of the line."""
 
-    def __init__(self, stream: IO[bytes], encoding: str, budget: ByteBudget) -> None:
+    def __init__(self, chunks: Iterator[tuple[str, range]]) -> None:
         # The line last taken or, at the end, the last line of the file.
         self.number = 0
-        self._chunks = self._split(stream, encoding, budget)
+        self._chunks = self._split(chunks)
         self._lines: list[str] = []
         self._numbers: Sequence[int] = ()
         self._taken = 0
@@ -61,33 +99,15 @@ class Lines:
         lines, _ = self.take(1)
         return lines[0].strip() if lines else None
 
-    def _split(
-        self, stream: IO[bytes], encoding: str, budget: ByteBudget
-    ) -> Iterator[tuple[list[str], Sequence[int]]]:
-        # Only comments may stray from ASCII, so bytes of another encoding need no more than a placeholder.
-        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
-        first, unfinished, at_end = 1, "", False
-        while not at_end:
-            data = stream.read(_CHUNK)
-            budget.spend(len(data))
-            at_end = not data
-            text = unfinished + decoder.decode(data, at_end)
-            if at_end and text:
-                # Some Windows tools end a file with Ctrl-Z.
-                text = text.removesuffix("\x1a") + "\n"
-            text, newline, unfinished = text.rpartition("\n")
-            count = text.count("\n") + 1 if newline else 0
-            if len(unfinished) > LONGEST_LINE:
-                raise ValueError(
-                    f"line {first + count}: longer than the limit of {LONGEST_LINE:,} characters"
-                )
+    def _split(self, chunks: Iterator[tuple[str, range]]) -> Iterator[tuple[list[str], Sequence[int]]]:
+        span = range(1, 2)
+        for text, span in chunks:
             if not text.isspace() and _CONTENT.search("\n" + text):
                 lines = text.split("\n")
                 if "#" in text:
                     lines = [line.partition("#")[0] for line in lines]
                 if all(map(str.strip, lines)):
-                    yield lines, range(first, first + count)
-                elif numbers := [number for number, line in enumerate(lines, first) if line.strip()]:
-                    yield [lines[number - first] for number in numbers], numbers
-            first += count
-        self.number = max(first - 1, 1)
+                    yield lines, span
+                elif numbers := [number for number, line in zip(span, lines, strict=True) if line.strip()]:
+                    yield [lines[number - span.start] for number in numbers], numbers
+        self.number = span[-1]

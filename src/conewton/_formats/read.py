@@ -3,14 +3,20 @@
 import gzip
 import io
 import os
+import re
 import zlib
+from collections.abc import Iterator
 from typing import IO, Any, cast
 
-from .limits import ByteBudget, text_allowance
-from .lines import Lines, encoding_of
+from .limits import LONGEST_LINE, LONGEST_SDPA_LINE, ByteBudget, text_allowance
+from .lines import Lines, encoding_of, fault, quoted, text_chunks
 
 _HEAD = 2**14
 _CHUNK = 2**20
+
+# A line that none of the text formats takes for a comment.
+_STATEMENT = re.compile(r'\n[^\S\n]*+([^#*"\n].*)')
+_SDPA = re.compile(r"\+?[0-9]")
 
 _GZIP = b"\x1f\x8b"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -113,9 +119,31 @@ def _read_plain(stream: IO[bytes], stored_size: int) -> Any:
         from .solution import read_solution
 
         return read_solution(_whole(stream, budget), encoding)
-    from .cbf import read_cbf
+    return _read_text(stream, encoding, text_allowance(stored_size))
 
-    return read_cbf(Lines(stream, encoding, budget))
+
+def _read_text(stream: IO[bytes], encoding: str, allowance: int) -> Any:
+    def chunks(longest: int = LONGEST_LINE) -> Iterator[tuple[str, range]]:
+        stream.seek(0)
+        return text_chunks(stream, encoding, ByteBudget(allowance), longest)
+
+    for text, numbers in chunks(LONGEST_SDPA_LINE):
+        if found := _STATEMENT.search("\n" + text):
+            opening, number = found[1], numbers[text.count("\n", 0, found.start())]
+            break
+    else:
+        raise ValueError("the file holds only comments and blank lines")
+    if opening.strip().upper().startswith("VER"):
+        from .cbf import read_cbf
+
+        return read_cbf(Lines(chunks()))
+    if _SDPA.match(opening):
+        from .sdpa import read_sdpa
+
+        return read_sdpa(Lines(chunks(LONGEST_SDPA_LINE)))
+    raise fault(
+        number, f"a CBF file starts with VER, and an SDPA file with a whole number; found {quoted(opening)}"
+    )
 
 
 def _head(stream: IO[bytes]) -> bytes:

@@ -4,14 +4,16 @@ import numpy as np
 import scipy.sparse
 
 from .._problems.cone_program import ConeProgram
-from .._types import Sparse, Vector
+from .._types import Integers, Sparse, Vector
 from .assembly import Blocks, Domain, conic_rows
+from .limits import check_declared
+from .triangles import place_in_triangle, places_within, starts_of, triangle_sizes
 from .variables import Variables
 
-# In the order of the variables.
+# In the order of the variables. The matrices of K.s come last.
 _DOMAINS = {"f": Domain.FREE, "l": Domain.NONNEGATIVE, "q": Domain.QUADRATIC, "r": Domain.ROTATED}
+# Other tools add these, and differ in their order and layout.
 _OTHER_FIELDS = {
-    "s": "semidefinite cones",
     **dict.fromkeys(["e", "ep", "ed"], "exponential cones"),
     "p": "power cones",
     **dict.fromkeys(["xcomplex", "ycomplex", "scomplex"], "complex variables"),
@@ -19,27 +21,42 @@ _OTHER_FIELDS = {
 
 
 def read_sedumi(variables: Variables) -> ConeProgram:
-    blocks = _cones(variables)
-    size = int(blocks.sizes.sum())
+    blocks, orders = _cones(variables)
+    scalars = int(blocks.sizes.sum())
+    size = scalars + sum(order**2 for order in orders.tolist())
+    check_declared(size, f"variables of {variables.prefix}K")
     matrix = _matrix(variables, size)
     rows = matrix.shape[0]
     b, c = (_vector(variables, name, count) for name, count in (("b", rows), ("c", size)))
-    equations = Blocks(np.array([Domain.ZERO]), np.array([rows]))
-    return ConeProgram(c, *conic_rows(-matrix, b, equations, blocks))
+    if orders.size:
+        unfolding = _unfolding(scalars, orders)
+        matrix, c = matrix @ unfolding, c @ unfolding
+        blocks = Blocks.joined(blocks, Blocks.of(Domain.SEMIDEFINITE, triangle_sizes(orders)))
+    return ConeProgram(c, *conic_rows(-matrix, b, Blocks.of(Domain.ZERO, rows), blocks))
 
 
-def _cones(variables: Variables) -> Blocks:
+def _cones(variables: Variables) -> tuple[Blocks, Integers]:
+    """The blocks of the scalar variables, and the orders of the matrices."""
     K = variables["K"]
     if not isinstance(K, Variables):
-        raise ValueError(f"{variables.prefix}K must be a struct with the fields f, l, q and r")
+        raise ValueError(f"{variables.prefix}K must be a struct with the fields f, l, q, r and s")
     for field, kind in _OTHER_FIELDS.items():
         if field in K and K.vector(field).any():
             raise ValueError(f"{kind} ({K.prefix}{field}) are not supported")
-    sizes = {field: K.counts(field) for field in _DOMAINS}
-    if (sizes["r"] < 2).any():
+    if (K.counts("r") < 2).any():
         raise ValueError(f"{K.prefix}r holds 1; a rotated cone has a size of 2 or more")
-    domains = np.repeat(list(_DOMAINS.values()), [len(part) for part in sizes.values()])
-    return Blocks(domains, np.concatenate(list(sizes.values())))
+    blocks = (Blocks.of(domain, K.counts(field)) for field, domain in _DOMAINS.items())
+    return Blocks.joined(*blocks), K.counts("s")
+
+
+def _unfolding(scalars: int, orders: Integers) -> Sparse:
+    """The matrix that takes the scalars and the triangles to SeDuMi's x, which holds each matrix whole."""
+    squares, triangles = orders**2, triangle_sizes(orders)
+    within = place_in_triangle(*np.divmod(places_within(squares), np.repeat(orders, squares)))
+    columns = np.concatenate(
+        [np.arange(scalars), scalars + np.repeat(starts_of(triangles), squares) + within]
+    )
+    return scipy.sparse.csr_array((np.ones(len(columns)), columns, np.arange(len(columns) + 1)))
 
 
 def _matrix(variables: Variables, size: int) -> Sparse:
