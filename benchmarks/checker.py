@@ -1,8 +1,9 @@
 """The tests behind `solved`, `infeasible` and `unbounded`, written apart from the solver.
 
-Each function returns the smallest tolerance at which an answer passes, in the max norm on the unscaled data,
-and infinity for an answer that is missing or not finite. A problem is any object with the attributes of a
-`ConeProgram` or a `LinearComplementarity`; nothing here imports conewton.
+Each function returns the smallest tolerance at which an answer passes on the unscaled data, and infinity for
+an answer that is missing or not finite. A point is tested in max norms and line by line, and a certificate
+entry by entry. A problem is any object with the attributes of a `ConeProgram` or a `LinearComplementarity`;
+nothing here imports conewton.
 """
 
 import math
@@ -10,53 +11,40 @@ from typing import Any
 
 import numpy as np
 
+from .projections import block_sizes, project
+
 # A half line whose bound is this large is no constraint.
 NO_BOUND = 1e20
-
-
-def project(cones: Any, vector: np.ndarray, *, dual: bool = False) -> np.ndarray:
-    """The nearest point of K, or of its dual. Blocks that lie in their cone come back unchanged."""
-    point = np.array(vector, dtype=float)
-    linear = cones.zero + cones.nonneg
-    if not dual:
-        point[: cones.zero] = 0.0
-    point[cones.zero : linear] = np.maximum(point[cones.zero : linear], 0.0)
-    sizes = np.asarray(cones.soc, dtype=np.intp)
-    if sizes.size:
-        blocks, heads = point[linear:], np.cumsum(sizes) - sizes
-        height = blocks[heads]
-        blocks[heads] = 0.0
-        radius = np.hypot.reduceat(np.abs(blocks), heads)
-        inside = radius <= height
-        height = np.where(inside, height, np.maximum(0.5 * (height + radius), 0.0))
-        blocks *= np.repeat(np.where(inside, 1.0, height / np.where(radius > 0.0, radius, 1.0)), sizes)
-        blocks[heads] = height
-    return point
+TOL = 1e-8
 
 
 def program_errors(problem: Any, x: Any, y: Any, z: Any) -> dict[str, float]:
-    """The four errors of an answer to a cone program: `cones`, `primal`, `dual` and `gap`.
+    """The errors of an answer to a cone program.
 
-    The last three are measured with y and z moved into their cones, so leaving a cone never helps an answer.
+    They are `cones`, `primal`, `dual` and `gap` in norms, and `rows` and `columns` line by line. All but the
+    first are measured with y and z moved into their cones, so leaving a cone never helps an answer.
     """
-    c, b, bounded = problem.c, np.array(problem.b), bounded_rows(problem)
+    A, P, c, b, bounded = problem.A, problem.P, problem.c, np.array(problem.b), bounded_rows(problem)
     if not (_is_vector(x, len(c)) and _is_vector(y, len(b), bounded) and _is_vector(z, len(b))):
-        return dict.fromkeys(("cones", "primal", "dual", "gap"), math.inf)
+        return dict.fromkeys(("cones", "primal", "dual", "gap", "rows", "columns"), math.inf)
     x, given_y, given_z = np.asarray(x), np.where(bounded, y, 0.0), np.asarray(z)
-    y = project(problem.cones, given_y)
-    z = np.where(bounded, project(problem.cones, given_z, dual=True), 0.0)
     with np.errstate(all="ignore"):
-        Ax, Atz = problem.A @ x, problem.A.T @ z
-        Px = np.zeros(len(c)) if problem.P is None else problem.P @ x
+        y = project(problem.cones, given_y)
+        z = np.where(bounded, project(problem.cones, given_z, dual=True), 0.0)
+        Ax, Atz = A @ x, A.T @ z
+        Px = np.zeros(len(c)) if P is None else P @ x
         beyond_bounds = bool((Ax[~bounded] > b[~bounded]).any())
         Ax[~bounded] = b[~bounded] = 0.0
-        errors = {
+        row_sizes = np.maximum(abs(b), abs(A) @ abs(x))
+        column_sizes = np.maximum(abs(c), abs(A).T @ abs(z) + (0.0 if P is None else abs(P) @ abs(x)))
+        return {
             "cones": max(_relative(y - given_y, y), _relative(z - given_z, z)),
             "primal": math.inf if beyond_bounds else _relative(Ax + y - b, b, Ax, y),
             "dual": _relative(Px + c + Atz, c, Px, Atz),
             "gap": _relative(x @ Px + c @ x + b @ z, 0.5 * (x @ Px) + c @ x),
+            "rows": _miss(problem.cones, b - Ax, np.maximum(row_sizes, 1.0)),
+            "columns": _by_entry(Px + c + Atz, np.maximum(column_sizes, 1.0)),
         }
-    return errors
 
 
 def program_error(problem: Any, x: Any, y: Any, z: Any) -> float:
@@ -64,46 +52,63 @@ def program_error(problem: Any, x: Any, y: Any, z: Any) -> float:
     return max(program_errors(problem, x, y, z).values())
 
 
-def infeasibility_error(problem: Any, z: Any) -> float:
-    """|A'z| for z moved into the dual cone and scaled to b'z = -1."""
-    if not _is_vector(z, len(problem.b)):
-        return math.inf
-    bounded = bounded_rows(problem)
-    z = np.where(bounded, project(problem.cones, z, dual=True), 0.0)
-    support = problem.b[bounded] @ z[bounded]
-    return _norm(problem.A.T @ (z / -support)) if -math.inf < support < 0.0 else math.inf
-
-
-def unboundedness_error(problem: Any, x: Any) -> float:
-    """The larger of |Px| and the distance of -Ax from K, for x scaled to c'x = -1."""
-    if not _is_vector(x, len(problem.c)) or not -math.inf < problem.c @ x < 0.0:
-        return math.inf
-    ray = np.asarray(x) / -(problem.c @ x)
-    motion = np.where(bounded_rows(problem), -(problem.A @ ray), 0.0)
-    curvature = 0.0 if problem.P is None else _norm(problem.P @ ray)
-    return max(curvature, _norm(motion - project(problem.cones, motion)))
-
-
 def complementarity_error(problem: Any, x: Any) -> float:
-    """|y - proj(y - x)| over max(1, |q|), for y = Mx + q."""
+    """The natural residual of x and y = Mx + q, over max(1, |q|) and over the size of each line."""
     if not _is_vector(x, len(problem.q)):
         return math.inf
+    x, cones = np.asarray(x), problem.cones
     with np.errstate(all="ignore"):
         y = problem.M @ x + problem.q
         # The two forms are equal by Moreau's decomposition, but rounding can hide an error from either.
-        by_y = _relative(y - project(problem.cones, y - x), problem.q)
-        by_x = _relative(x - project(problem.cones, x - y, dual=True), problem.q)
-    return max(by_y, by_x)
+        residual = np.maximum(abs(y - project(cones, y - x)), abs(x - project(cones, x - y, dual=True)))
+        # An equation or a half line needs no subtraction, and so has no rounding.
+        linear = cones.zero + cones.nonneg
+        residual[:linear] = np.minimum(x, y)[:linear]
+        residual[: cones.zero] = y[: cones.zero]
+        sizes = np.maximum(np.maximum(abs(problem.q), abs(problem.M) @ abs(x)), 1.0)
+        return max(_relative(residual, problem.q), _by_cone(cones, residual, sizes))
 
 
-def result_error(problem: Any, result: Any) -> float:
+def infeasibility_error(problem: Any, z: Any, tol: float = TOL) -> float:
+    """The relative change of each entry of A, or of M, that makes z a proof that no point is feasible.
+
+    z is first moved into the dual cone. The error is infinite unless b'z, or q'z, stays negative when each
+    entry of that vector changes by as much, or by `tol` if that is more.
+    """
+    is_program = not hasattr(problem, "M")
+    constant = problem.b if is_program else problem.q
+    if not _is_vector(z, len(constant)):
+        return math.inf
+    with np.errstate(all="ignore"):
+        z = project(problem.cones, z, dual=True)
+        if is_program:
+            constant, z = (np.where(bounded_rows(problem), vector, 0.0) for vector in (constant, z))
+            error = _by_entry(problem.A.T @ z, abs(problem.A).T @ abs(z))
+        else:
+            error = _miss(problem.cones, -(problem.M.T @ z), abs(problem.M).T @ abs(z))
+        return error if _stays_negative(constant, z, max(error, tol)) else math.inf
+
+
+def unboundedness_error(problem: Any, x: Any, tol: float = TOL) -> float:
+    """Likewise for a ray x, with Px = 0, -Ax in K and c'x negative."""
+    if not _is_vector(x, len(problem.c)):
+        return math.inf
+    x, A, P = np.asarray(x), problem.A, problem.P
+    with np.errstate(all="ignore"):
+        error = _miss(problem.cones, np.where(bounded_rows(problem), -(A @ x), 0.0), abs(A) @ abs(x))
+        if P is not None:
+            error = max(error, _by_entry(P @ x, abs(P) @ abs(x)))
+        return error if _stays_negative(problem.c, x, max(error, tol)) else math.inf
+
+
+def result_error(problem: Any, result: Any, tol: float = TOL) -> float:
     """The error of whatever a result holds: a certificate if its status says so, and otherwise a point."""
+    if result.status == "infeasible":
+        return infeasibility_error(problem, result.z, tol)
     if hasattr(problem, "M"):
         return complementarity_error(problem, result.x)
-    if result.status == "infeasible":
-        return infeasibility_error(problem, result.z)
     if result.status == "unbounded":
-        return unboundedness_error(problem, result.x)
+        return unboundedness_error(problem, result.x, tol)
     return program_error(problem, result.x, result.y, result.z)
 
 
@@ -113,6 +118,28 @@ def bounded_rows(problem: Any) -> np.ndarray:
     bounded = np.ones(len(problem.b), dtype=bool)
     bounded[half_lines] = problem.b[half_lines] < NO_BOUND
     return bounded
+
+
+def _stays_negative(data: np.ndarray, vector: np.ndarray, change: float) -> bool:
+    return bool(data @ vector < -change * (abs(data) @ abs(vector)))
+
+
+def _miss(cones: Any, vector: np.ndarray, sizes: np.ndarray) -> float:
+    """How far a vector lies outside the cones, line by line."""
+    return _by_cone(cones, vector - project(cones, vector), sizes)
+
+
+def _by_cone(cones: Any, residual: np.ndarray, sizes: np.ndarray) -> float:
+    """A cone of several rows takes the largest of their sizes."""
+    if not len(residual):
+        return 0.0
+    lengths = block_sizes(cones)
+    return _by_entry(residual, np.repeat(np.maximum.reduceat(sizes, np.cumsum(lengths) - lengths), lengths))
+
+
+def _by_entry(residual: np.ndarray, sizes: np.ndarray) -> float:
+    wrong = residual != 0.0
+    return _norm(residual[wrong] / sizes[wrong]) if np.isfinite(sizes).all() else math.inf
 
 
 def _is_vector(value: Any, size: int, where: Any = slice(None)) -> bool:
