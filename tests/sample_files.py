@@ -134,3 +134,14 @@ def contents(problem):
         name: value.toarray() if scipy.sparse.issparse(value) else value for name, value in values.items()
     }
     return type(problem), problem.cones, {name: np.asarray(value).tolist() for name, value in dense.items()}
+
+
+def symmetric(rng, order):
+    square = rng.standard_normal((order, order))
+    return square + square.T
+
+
+def cone_rows(matrix):
+    """A symmetric matrix as the rows of its cone."""
+    rows, columns = np.tril_indices(len(matrix))
+    return np.where(rows == columns, 1.0, 2**0.5) * np.asarray(matrix)[rows, columns]

@@ -115,7 +115,7 @@ def test_bad_input_gets_one_line(run, words, message):
 
 
 def test_running_out_of_memory_gets_one_line(run, monkeypatch):
-    def exhausted(stream):
+    def exhausted(*arguments):
         raise MemoryError("Unable to allocate 8 TiB")
 
     monkeypatch.setattr(read_module, "read_stream", exhausted)
@@ -181,9 +181,9 @@ def test_help_imports_nothing_heavy(words):
 def test_a_real_compilation_is_announced_once(run, monkeypatch):
     import numba
 
-    def compiling(stream, read_stream=read_module.read_stream):
+    def compiling(*arguments, read_stream=read_module.read_stream):
         assert numba.njit(lambda: 1)() == 1
-        return read_stream(stream)
+        return read_stream(*arguments)
 
     monkeypatch.setattr(read_module, "read_stream", compiling)
     code, _, err = run("good.cbf", "good.cbf")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from sample_files import LCP, LP, QP, SEDUMI, contents, mat_bytes, write_mat73
+from sample_files import LCP, LP, QP, SEDUMI, cone_rows, contents, mat_bytes, symmetric, write_mat73
 
 import conewton as cn
 from conewton._formats import limits
@@ -16,22 +16,22 @@ from conewton._formats.mat5 import mat5_variables
 
 @pytest.fixture
 def read_bytes(tmp_path):
-    def read_bytes(content):
+    def read_bytes(content, **options):
         (tmp_path / "problem.mat").write_bytes(content)
-        return cn.read(tmp_path / "problem.mat")
+        return cn.read(tmp_path / "problem.mat", **options)
 
     return read_bytes
 
 
 @pytest.fixture(params=["v6", "v7", "v7.3", "v7.3 gzipped"])
 def read(request, read_bytes, tmp_path):
-    def read(variables):
+    def read(variables, **options):
         if "v7.3" not in request.param:
-            return read_bytes(mat_bytes(variables, do_compression=request.param == "v7"))
+            return read_bytes(mat_bytes(variables, do_compression=request.param == "v7"), **options)
         pytest.importorskip("h5py")
         write_mat73(tmp_path / "new.mat", variables)
         content = (tmp_path / "new.mat").read_bytes()
-        return read_bytes(gzip.compress(content) if "gzipped" in request.param else content)
+        return read_bytes(gzip.compress(content) if "gzipped" in request.param else content, **options)
 
     return read
 
@@ -67,6 +67,11 @@ def test_each_layout_gives_its_optimum(read, variables, cones, objective, x):
         (SEDUMI, SEDUMI | {name: scipy.sparse.csc_array(SEDUMI[name].T) for name in "bc"}),
         (SEDUMI, SEDUMI | {"K": SEDUMI["K"] | {"s": 0.0, "xcomplex": np.zeros((0, 0))}, "note": "text"}),
         (SEDUMI | {"c": np.zeros(8)}, SEDUMI | {"c": 0.0}),
+        (SEDUMI, SEDUMI | {"K": SEDUMI["K"] | {"rank": np.zeros((0, 0)), "m": 0.0}}),
+        (SEDUMI | {"K": {"l": 8.0}}, without(SEDUMI, "K")),
+        (SEDUMI | {"K": {"l": 8.0}}, SEDUMI | {"K": np.zeros((0, 0))}),
+        (SEDUMI | {"K": {"l": 8.0}, "c": 0.0}, {"A": SEDUMI["A"].T.tocsc(), "b": SEDUMI["b"], "c": 0.0}),
+        (LCP, LCP | {"A": np.eye(3), "b": np.ones(3)}),
         (QP, without(QP, "A") | {"At": QP["A"].T.tocsc(), "n": 2.0, "m": 4.0}),
         (QP | {"r": 0.0}, without(QP, "r")),
         (LP, {"title": "text", "Problem": LP | {"name": "text"}, "options": {"tol": 1.0}}),
@@ -77,10 +82,47 @@ def test_other_spellings_give_the_same_problem(read, clean, saved):
     assert contents(read(saved)) == contents(read(clean))
 
 
-def test_a_square_matrix_is_taken_at_its_name(read):
+@pytest.mark.filterwarnings("error")
+def test_a_square_matrix_is_taken_at_its_name_unless_told_otherwise(read):
     matrix, rest = np.array([[1.0, 2.0], [0.0, 1.0]]), {"b": np.ones(2), "c": np.ones(2), "K": {"f": 2.0}}
-    for saved in ({"A": matrix}, {"At": matrix.T}):
-        np.testing.assert_array_equal(read(rest | saved).A.toarray(), matrix)
+    with pytest.warns(UserWarning, match=r"problem\.mat: A is square.* At\. .*transposed=True") as caught:
+        np.testing.assert_array_equal(read(rest | {"A": matrix}).A.toarray(), matrix)
+    assert caught[0].filename == __file__
+    for saved, transposed, expected in [
+        ({"A": matrix}, False, matrix),
+        ({"A": matrix}, True, matrix.T),
+        ({"A": matrix + matrix.T}, None, matrix + matrix.T),
+        *[({"At": matrix.T}, choice, matrix) for choice in (None, False, True)],
+    ]:
+        np.testing.assert_array_equal(read(rest | saved, transposed=transposed).A.toarray(), expected)
+    assert contents(read(SEDUMI, transposed=True)) == contents(read(SEDUMI))
+    with pytest.raises(TypeError, match="transposed must be None, False or True"):
+        read(SEDUMI, transposed="no")
+
+
+@pytest.mark.parametrize("count", [2, 8])
+def test_a_stored_false_is_zero(read_bytes, count):
+    truth = np.arange(count) % 2 == 0
+    A = scipy.sparse.csc_array((truth, np.zeros(count, int), np.arange(count + 1)))
+    content = mat_bytes({"c": np.ones(count), "b": 2.0, "A": A})
+    # MATLAB gives these bytes the type of doubles.
+    tag = len(content) - (16 if count == 8 else 8)
+    assert content[tag] == 2
+    for saved in (content, content[:tag] + b"\x09" + content[tag + 1 :]):
+        np.testing.assert_array_equal(read_bytes(saved).A[[0]].toarray()[0], truth)
+
+
+def test_a_matrix_variable_is_its_lower_triangle(read):
+    rng = np.random.default_rng(0)
+    A, b, c = rng.standard_normal((2, 14)), rng.standard_normal(2), rng.standard_normal(14)
+    problem = read({"A": A, "b": b, "c": c, "K": {"l": 1.0, "s": np.array([3.0, 2.0]), "rsdpN": 2.0}})
+    assert problem.cones == cn.Cones(2, 1, psd=[3, 2])
+    matrices = [symmetric(rng, order) for order in (3, 2)]
+    x = np.concatenate([[7.0], *(X[np.tril_indices(len(X))] for X in matrices)])
+    whole = np.concatenate([[7.0], *(X.ravel() for X in matrices)])
+    assert problem.c @ x == pytest.approx(c @ whole)
+    slack = np.concatenate([b - A @ whole, [7.0], *map(cone_rows, matrices)])
+    np.testing.assert_allclose(problem.b - problem.A @ x, slack)
 
 
 def test_empty_parts(read):
@@ -105,7 +147,11 @@ def test_empty_parts(read):
         (SEDUMI | {"c": "text"}, "c must hold real numbers"),
         (SEDUMI | {"c": SEDUMI["c"] * 1j}, "c must hold real numbers, but it is complex"),
         (SEDUMI | {"Q": np.eye(8)}, "Q is no part of the SeDuMi layout"),
-        (without(SEDUMI, "K"), "K is missing"),
+        (SEDUMI | {"K": {"l": 8.0, "z": 1.0}}, "K.z is an unknown field"),
+        (SEDUMI | {"K": {"l": 8.0, "type": "text"}}, "K.type is an unknown field"),
+        (without(SEDUMI, "K") | {"cone": {"q": 8.0}}, "cone is no part of the SeDuMi layout"),
+        (without(SEDUMI, "K") | {"c": np.ones(7)}, r"c has 7 variables, but A has shape \(4, 8\)"),
+        (without(SEDUMI, "K") | LCP, "M, q and the variables A, b, c each hold a problem"),
         (without(SEDUMI, "c"), "c is missing"),
         (without(QP, "u"), "u is missing"),
         (QP | {"lb": np.zeros(2)}, "lb is no part of the QP layout"),
@@ -128,7 +174,9 @@ def test_a_fault_is_named_with_its_field(read, variables, message):
 @pytest.mark.parametrize("compressed", [False, True])
 def test_every_cut_is_refused(read_bytes, compressed):
     content = mat_bytes(SEDUMI, do_compression=compressed)
-    for size in range(0, len(content), 3):
+    # Nothing marks the end of a MAT file, and K may be left out.
+    before_cones = len(mat_bytes(without(SEDUMI, "K"), do_compression=compressed))
+    for size in set(range(0, len(content), 3)) - {before_cones}:
         with pytest.raises(ValueError, match=r"problem\.mat"):
             read_bytes(content[:size])
 

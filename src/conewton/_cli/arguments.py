@@ -25,8 +25,8 @@ class ExitCode(IntEnum):
 _METHODS = ("default", "squared", "regularized", "nonmonotone", "broyden")
 
 _FORMATS = """\
-Solve the problem in each FILE: CBF, a MAT file (SeDuMi, QP, LP or LCP layout) or
-FCLIB, plain or gzipped."""
+Solve the problem in each FILE: CBF, MPS, QPS, sparse SDPA, a MAT file (SeDuMi,
+QP, LP or LCP layout) or FCLIB, plain or gzipped."""
 _EXIT_CODES = """\
 exit codes (with several files, the first that applies):
   130  stopped by Ctrl-C
@@ -91,6 +91,11 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         type=_number(int, "a whole number, 0 or more", 0),
         metavar="N",
         help="the most iterations of each solve",
+    )
+    add(
+        "--transposed",
+        action=argparse.BooleanOptionalAction,
+        help="how to read a matrix that fits either way round (default: not transposed, with a warning)",
     )
     add("--start", metavar="FILE", help="start from a solution file")
     add(

@@ -29,7 +29,7 @@ def solve_files(arguments: Namespace) -> ExitCode:
         options = _solve_options(arguments)
         outputs = solution_paths(arguments.files, arguments.output)
         check_destinations(arguments.files, [*outputs, arguments.plot])
-        job = partial(solve_file, options=options, whole_x=arguments.json)
+        job = partial(solve_file, options=options, transposed=arguments.transposed, whole_x=arguments.json)
         tasks = [partial(job, *paths) for paths in zip(arguments.files, outputs, strict=True)]
         batch = Batch(tasks, on_outcome=display.outcome, on_notice=display.notice)
         with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):

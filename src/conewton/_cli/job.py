@@ -1,6 +1,7 @@
 """The work on one file, in this process or in a worker: read, solve, write."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -27,14 +28,17 @@ class Report:
     write_error: OSError | None = None
 
 
-def solve_file(path: str, output: str | None, options: dict[str, Any], *, whole_x: bool) -> Report:
+def solve_file(
+    path: str, output: str | None, options: dict[str, Any], *, transposed: bool | None, whole_x: bool
+) -> Report:
     collect_leftovers()
     from .._formats.read import read
     from .._formats.solution import write_solution
     from .._result import Result
 
     with _compilation_notice(notifier.get()):
-        problem = read(path)
+        with _warnings_as_notices(notifier.get()):
+            problem = read(path, transposed=transposed)
         if isinstance(problem, Result):
             raise ValueError("this is a solution, not a problem; pass it with --start")
         if options["verbose"]:
@@ -57,6 +61,15 @@ def solve_file(path: str, output: str | None, options: dict[str, Any], *, whole_
 
 def _describe(problem: object) -> str:
     return repr(problem).strip("<>").replace(":", " with", 1)
+
+
+@contextmanager
+def _warnings_as_notices(notify: Callable[[str], object]) -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for warning in caught:
+        notify(f"warning: {warning.message}")
 
 
 @contextmanager

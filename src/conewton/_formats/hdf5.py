@@ -1,6 +1,7 @@
 """HDF5 files: FCLIB problems and MAT files of version 7.3."""
 
 import math
+import traceback
 from collections.abc import Callable
 from functools import partial
 from typing import IO, Any
@@ -19,19 +20,24 @@ _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 _BEST_COMPRESSION = 2_000
 
 
-def read_hdf5(stream: IO[bytes], *, matlab: bool) -> Problem:
+def read_hdf5(stream: IO[bytes], *, matlab: bool, transposed: bool | None) -> Problem:
     """The problem in an HDF5 file; `matlab` says that the file has MATLAB's header."""
     h5py = require("h5py", extra="hdf5", purpose="reading a MAT 7.3 or FCLIB file")
     try:
         with h5py.File(stream, "r") as file:
             if matlab:
-                return read_mat(_struct(file, "", ByteBudget()))
+                return read_mat(_struct(file, "", ByteBudget()), transposed)
             from .fclib import read_fclib
 
             return read_fclib(file)
-    # h5py maps the faults that the HDF5 library finds to all of these.
-    except (OSError, KeyError, RuntimeError, TypeError, OverflowError) as error:
-        raise ValueError(f"the HDF5 file is corrupt or cut short: {escaped(str(error))}") from None
+    except BaseException as error:
+        # h5py's frames hold handles that refer to the stream. If the error kept them until Python has
+        # shut down, the HDF5 library would crash as it frees them.
+        traceback.clear_frames(error.__traceback__)
+        # h5py maps the faults that the HDF5 library finds to all of these.
+        if isinstance(error, OSError | KeyError | RuntimeError | TypeError | OverflowError):
+            raise ValueError(f"the HDF5 file is corrupt or cut short: {escaped(str(error))}") from None
+        raise
 
 
 def _member(group: Any, name: str) -> Any:

@@ -1,6 +1,7 @@
 """The problem in a MAT file, recognized by the names of its variables."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -15,11 +16,13 @@ from .variables import Unusable, Variables
 
 # Other tools keep parts of a problem under these names. To ignore one would be to solve another problem.
 _PROBLEM_PARTS = {"K", "P", "Q", "H", "G", "Aeq", "Aineq", "l", "u", "lo", "hi", "lb", "ub", "intcon"}
+# Without K, the data is a linear program only if nothing else may describe its cones or rows.
+_IN_PLACE_OF_K = {"k", "cone", "cones", "dims", "blk", "sense", "beq"}
 
 
-def read_mat(variables: Variables) -> Problem:
+def read_mat(variables: Variables, transposed: bool | None) -> Problem:
     """The problem at the top level or, failing that, in the one struct that holds a problem."""
-    if layout := _layout(variables):
+    if layout := _layout(variables, transposed):
         return layout(variables)
     holders = {}
     for name in variables:
@@ -27,7 +30,7 @@ def read_mat(variables: Variables) -> Problem:
             value = variables[name]
         except Unusable:
             continue
-        if isinstance(value, Variables) and (layout := _layout(value)):
+        if isinstance(value, Variables) and (layout := _layout(value, transposed)):
             holders[name] = layout
     if len(holders) > 1:
         raise ValueError(f"the structs {' and '.join(holders)} each hold a problem; save only one")
@@ -40,13 +43,18 @@ def read_mat(variables: Variables) -> Problem:
     return layout(variables[name])
 
 
-def _layout(variables: Variables) -> Callable[[Variables], Problem] | None:
+def _layout(variables: Variables, transposed: bool | None) -> Callable[[Variables], Problem] | None:
     """The layout with the most names present, so that a missing one is reported by name."""
     names = {"A" if name == "At" else name for name in variables}
-    if names >= {"M", "q"} and "A" not in names:
-        return _linear_complementarity
-    present = {
-        _conic_program: len(names & {"A", "b", "c", "K"}) + 2 * ("K" in names),
+    if names >= {"M", "q"}:
+        if not (names >= {"A", "b", "c"} or names >= {"A", "l", "u"}):
+            return _linear_complementarity
+        if names.isdisjoint(_PROBLEM_PARTS):
+            raise ValueError(
+                "the variables M, q and the variables A, b, c each hold a problem; save only one"
+            )
+    present: dict[Callable[[Variables], Problem], int] = {
+        partial(_conic_program, transposed=transposed): len(names & {"A", "b", "c"}) + 3 * ("K" in names),
         _quadratic_program: len(names & {"A", "P", "q", "r", "l", "u"}),
         _linear_program: len(names & {"A", "b", "c", "lo", "hi", "z0", "aux"}),
     }
@@ -54,24 +62,24 @@ def _layout(variables: Variables) -> Callable[[Variables], Problem] | None:
     return best if present[best] >= 3 and names & {"A", "b", "q"} else None
 
 
-def _refuse_other_parts(variables: Variables, layout: str, own: set[str]) -> None:
-    for name in sorted(_PROBLEM_PARTS - own):
-        if name in variables and (isinstance(variables[name], Variables) or variables.has_data(name)):
+def _refuse_other_parts(variables: Variables, layout: str, parts: set[str]) -> None:
+    for name in sorted(parts):
+        if variables.holds_something(name):
             raise ValueError(
                 f"{variables.prefix}{name} is no part of the {layout} layout and would be ignored; "
                 "save the problem without it"
             )
 
 
-def _conic_program(variables: Variables) -> ConeProgram:
-    program = read_sedumi(variables)
-    _refuse_other_parts(variables, "SeDuMi", {"K"})
-    return program
+def _conic_program(variables: Variables, transposed: bool | None) -> ConeProgram:
+    substitutes = set() if variables.holds_something("K") else _IN_PLACE_OF_K
+    _refuse_other_parts(variables, "SeDuMi", _PROBLEM_PARTS - {"K"} | substitutes)
+    return read_sedumi(variables, transposed)
 
 
 def _quadratic_program(variables: Variables) -> ConeProgram:
     """Minimize x'Px/2 + q'x + r subject to l <= Ax <= u."""
-    _refuse_other_parts(variables, "QP", {"P", "l", "u"})
+    _refuse_other_parts(variables, "QP", _PROBLEM_PARTS - {"P", "l", "u"})
     matrix = _constraints(variables, "l", "q")
     rows, size = matrix.shape
     P = None if 0 in variables.shape("P") else variables.matrix("P", (size, size))
@@ -82,7 +90,7 @@ def _quadratic_program(variables: Variables) -> ConeProgram:
 
 def _linear_program(variables: Variables) -> ConeProgram:
     """Minimize c'x + z0 subject to Ax = b and lo <= x <= hi."""
-    _refuse_other_parts(variables, "LP", {"lo", "hi"})
+    _refuse_other_parts(variables, "LP", _PROBLEM_PARTS - {"lo", "hi"})
     if "aux" in variables and "c" not in variables:
         # The SuiteSparse Matrix Collection keeps all but A and b in a struct of their own.
         variables = variables.with_fields_of("aux")
@@ -94,7 +102,7 @@ def _linear_program(variables: Variables) -> ConeProgram:
 
 
 def _linear_complementarity(variables: Variables) -> LinearComplementarity:
-    _refuse_other_parts(variables, "LCP", set())
+    _refuse_other_parts(variables, "LCP", _PROBLEM_PARTS)
     shape, q = variables.shape("M"), variables.vector("q")
     if shape != (len(q), len(q)):
         raise ValueError(f"{variables.prefix}M has shape {shape}, but q has {len(q)} entries")

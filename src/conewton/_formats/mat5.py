@@ -22,7 +22,7 @@ HEADER_SIZE = 128
 
 # The types of data elements.
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_ARRAY, _COMPRESSED = 14, 15
+_BYTES, _ARRAY, _COMPRESSED = 2, 14, 15
 # The classes of arrays, and their flags.
 _STRUCT, _SPARSE, _FULL, _OPAQUE = 2, 5, range(6, 16), 17
 _COMPLEX, _LOGICAL = 0x800, 0x200
@@ -84,8 +84,13 @@ class _Decoder:
             rows, starts = self._integers(elements, name), self._integers(elements, name)
             if len(shape) != 2 or len(starts) != shape[1] + 1:
                 raise _corrupt(name, f"it has {len(starts) - 1} columns, but the shape {shape}")
-            # MATLAB stores the entries of a logical sparse matrix under the wrong type.
-            values = np.ones(len(rows)) if flags & _LOGICAL else self._numbers(elements, name)
+            if flags & _LOGICAL:
+                # MATLAB stores one byte an entry, but under the type of doubles.
+                kind, content = _next(elements, name)
+                kind = _BYTES if len(content) in (len(rows), starts[-1]) else kind
+                values = self._numbers(iter([(kind, content)]), name) != 0
+            else:
+                values = self._numbers(elements, name)
             return sparse_columns(name, shape[0], starts, rows, values)
         if kind not in _FULL:
             raise unusable(name, "text, a cell array or an object")

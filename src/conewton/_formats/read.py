@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Any, cast
 
+from .guesses import file_name
 from .limits import LONGEST_LINE, LONGEST_SDPA_LINE, ByteBudget, text_allowance
 from .lines import Lines, encoding_of, fault, quoted, text_chunks
 
@@ -34,7 +35,7 @@ _REFUSALS = {
 }
 
 
-def read(path: str | os.PathLike[str]) -> Any:
+def read(path: str | os.PathLike[str], *, transposed: bool | None = None) -> Any:
     """Read a problem, or a stored solution, from a file.
 
     The content decides the format, whatever the name, and any file may be gzipped.
@@ -42,8 +43,12 @@ def read(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : str or path-like
-        A CBF file; a MAT file in SeDuMi's layout or that of a QP, an LP or an LCP; an FCLIB file; or a
-        solution file of the command line. FCLIB and MAT 7.3 need the extra ``hdf5``.
+        A CBF, MPS, QPS or sparse SDPA file; a MAT file in SeDuMi's layout or that of a QP, an LP or an LCP;
+        an FCLIB file; or a solution file of the command line. FCLIB and MAT 7.3 need the extra ``hdf5``.
+    transposed : bool, optional
+        Chooses where a matrix fits either way round, and has no effect elsewhere. A square SeDuMi matrix
+        named ``A`` has one row a constraint if False, and is SeDuMi's ``At`` if True. FCLIB triplets are
+        read the other way round if True. None is False, with a warning if True gives another problem.
 
     Returns
     -------
@@ -72,26 +77,33 @@ def read(path: str | os.PathLike[str]) -> Any:
     """
     if not isinstance(path, str | bytes | os.PathLike):
         raise TypeError(f"path must be a file name or a Path, not {type(path).__name__}")
+    if transposed not in (None, False, True):
+        raise TypeError(f"transposed must be None, False or True; got {transposed!r}")
     with open(path, "rb") as file:
+        token = file_name.set(os.fsdecode(path))
         try:
-            return read_stream(file if file.seekable() else io.BytesIO(_whole(file, ByteBudget())))
+            return read_stream(
+                file if file.seekable() else io.BytesIO(_whole(file, ByteBudget())), transposed
+            )
         except ValueError as error:
-            raise ValueError(f"{os.fsdecode(path)}: {error}") from None
+            raise ValueError(f"{file_name.get()}: {error}") from None
+        finally:
+            file_name.reset(token)
 
 
-def read_stream(stream: IO[bytes]) -> Any:
+def read_stream(stream: IO[bytes], transposed: bool | None = None) -> Any:
     """As `read`, for a seekable stream."""
     stored_size = stream.seek(0, os.SEEK_END)
     if not _head(stream).startswith(_GZIP):
-        return _read_plain(stream, stored_size)
+        return _read_plain(stream, stored_size, transposed)
     try:
         with gzip.GzipFile(fileobj=stream) as unpacked:
-            return _read_plain(cast(IO[bytes], unpacked), stored_size)
+            return _read_plain(cast(IO[bytes], unpacked), stored_size, transposed)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ValueError(f"the gzip data is corrupt or cut short: {error}") from None
 
 
-def _read_plain(stream: IO[bytes], stored_size: int) -> Any:
+def _read_plain(stream: IO[bytes], stored_size: int, transposed: bool | None) -> Any:
     # Each reader loads on demand, since start-up time counts.
     head = _head(stream)
     if not head:
@@ -100,13 +112,13 @@ def _read_plain(stream: IO[bytes], stored_size: int) -> Any:
         from .mat import read_mat
         from .mat5 import mat5_variables
 
-        return read_mat(mat5_variables(_whole(stream, ByteBudget())))
+        return read_mat(mat5_variables(_whole(stream, ByteBudget())), transposed)
     if (matlab := head[124:128] in _MAT73) or _HDF5 in (head[:8], head[512:520]):
         from .hdf5 import read_hdf5
 
         if isinstance(stream, gzip.GzipFile):
             stream = io.BytesIO(_whole(stream, ByteBudget()))
-        return read_hdf5(stream, matlab=matlab)
+        return read_hdf5(stream, matlab=matlab, transposed=transposed)
     for signature, refusal in _REFUSALS.items():
         if head.startswith(signature):
             raise ValueError(refusal)

@@ -73,6 +73,13 @@ class Variables:
         """Whether the variable is there and is not MATLAB's empty matrix."""
         return name in self and 0 not in self.shape(name)
 
+    def holds_something(self, name: str) -> bool:
+        """As `has_data`, for a variable of any kind."""
+        try:
+            return self.has_data(name)
+        except Unusable:
+            return True
+
     def number(self, name: str) -> float:
         return as_number(self._array(name), self.prefix + name)
 
