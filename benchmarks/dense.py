@@ -28,7 +28,7 @@ from .isolation import in_worker
 from .measure import measure, warm_up
 from .papers.generators import chen_program, miao_data
 from .report import PASS
-from .solvers import ADAPTERS, Request
+from .solvers import SOLVERS, Request
 
 _LIBRARIES = re.compile(r"blas|lapack|mkl|blis", re.IGNORECASE)
 # Shorter solves are repeated until the samples cover this many seconds.
@@ -106,7 +106,7 @@ def _rows(name: str, program: cn.ConeProgram, request: Request, *, as_system: bo
         (
             "conewton",
             measure("conewton", program, request, repeats=3),
-            ADAPTERS["conewton"](program, request)[0],
+            SOLVERS["conewton"].adapter(program, request)[0],
         )
     ]
     if as_system:

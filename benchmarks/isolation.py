@@ -2,9 +2,11 @@
 
 import ctypes
 import gc
+import math
 import multiprocessing
 import os
 import re
+import resource
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
+
+TIMED_OUT = "killed at the time limit"
 
 
 class WorkerLost(Exception):
@@ -30,7 +34,7 @@ def in_worker(task: Callable[[], Any]) -> Any:
     except EOFError:
         worker.join()
         timed_out = worker.exitcode in (-signal.SIGALRM, -signal.SIGPROF)
-        raise WorkerLost("killed at the time limit" if timed_out else "crashed") from None
+        raise WorkerLost(TIMED_OUT if timed_out else "crashed") from None
     finally:
         receiver.close()
         worker.kill()
@@ -42,11 +46,17 @@ def killed_after(seconds: float, *, cpu: bool = False) -> Iterator[None]:
     """Have the system end this process if the block takes too long, whatever native code it is in."""
     timer, alarm = (signal.ITIMER_PROF, signal.SIGPROF) if cpu else (signal.ITIMER_REAL, signal.SIGALRM)
     signal.signal(alarm, signal.SIG_DFL)
-    signal.setitimer(timer, seconds)
+    signal.setitimer(timer, seconds if seconds < math.inf else 0.0)
     try:
         yield
     finally:
         signal.setitimer(timer, 0.0)
+
+
+def limit_memory(share: float) -> None:
+    """Let this process take only a share of the machine's memory more, so that a greedy solver ends alone."""
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    resource.setrlimit(resource.RLIMIT_AS, (_resident("VmSize") + int(share * total),) * 2)
 
 
 def limit_threads(count: int) -> None:

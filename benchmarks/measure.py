@@ -2,68 +2,123 @@
 
 import gc
 import math
+import os
 import resource
+import tempfile
 import time
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numba.core import event
 
 import conewton as cn
 
 from . import checker
-from .isolation import WorkerLost, in_worker, killed_after, limit_threads, watch_memory
-from .solvers import ADAPTERS, Outcome, Request
+from .isolation import (
+    TIMED_OUT,
+    WorkerLost,
+    in_worker,
+    killed_after,
+    limit_memory,
+    limit_threads,
+    watch_memory,
+)
+from .solvers import SOLVERS, Outcome, Request
 
 # A solve is repeated only while its runs so far add up to fewer seconds than this.
 REPEAT_BUDGET = 0.25
+OUTRUN = "outrun"
+_FIELDS = ("status", "claim", "error", "iterations", "factorizations", "objective", "time", "cpu", "memory")
+
+
+class _KernelMissing(BaseException):
+    """A worker began to load or compile a kernel, which is no part of a solve's time."""
+
+
+class _KernelGuard(event.Listener):
+    def on_start(self, _: Any) -> None:
+        raise _KernelMissing
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 def warm_up(solvers: list[str], threads: int = 1) -> None:
-    """Import the solvers and load conewton's kernels, so that every worker starts with them.
+    """Import the solvers and load conewton's main kernels, so that every worker starts with them.
 
     Peers first run in the worker, because their thread pools would not survive the fork.
     """
     limit_threads(threads)
     for solver in solvers:
-        import_module(solver)
+        if module := SOLVERS[solver].module:
+            import_module(module)
     if "conewton" in solvers:
-        for side in (2, 60):
-            for quadratic in (False, True):
-                cn.solve(_mesh_program(side, quadratic=quadratic))
-        small = _mesh_program(6, quadratic=True)
-        cn.solve(cn.ConeProgram(small.c, small.A.toarray(), small.b, small.cones, small.P.toarray()))
-        cn.solve(cn.ConeProgram([1], scipy.sparse.csr_array([[1], [-1]]), [0, -1], cn.Cones(nonneg=2)))
+        cn.solve(_small_program("conewton"))
     # Spares each worker a walk through, and so a copy of, every object of the imports.
     gc.collect()
     gc.freeze()
 
 
 def measure(
-    solver: str, problem: cn.ConeProgram, request: Request, *, repeats: int = 1, cpu_limit: bool = False
+    solver: str,
+    problem: cn.ConeProgram,
+    request: Request,
+    *,
+    repeats: int = 1,
+    cpu_limit: bool = False,
+    to_beat: float = math.inf,
 ) -> dict[str, Any]:
     """The record of a solve; a figure that could not be measured is None.
 
-    With `cpu_limit` the time limit counts CPU time, and only the harness enforces it.
+    With `cpu_limit` the time limit counts CPU time, and only the harness enforces it. A solver that is
+    clearly slower than `to_beat` seconds is stopped, with the status `OUTRUN`.
     """
-    record: dict[str, Any] = {"solver": solver}
-    record |= dict.fromkeys(
-        ("status", "claim", "error", "iterations", "factorizations", "objective", "time", "cpu", "memory")
-    )
+    record: dict[str, Any] = {"solver": solver} | dict.fromkeys(_FIELDS)
+    # A solver looks at the clock only between its steps, and a first run is slower than the best.
+    limit = 1.2 * (request.time_limit or math.inf) + 0.2
+    backstop = min(limit, 1.2 * to_beat + min(2.0 * to_beat, 0.1) + 0.02)
+    asked = request._replace(time_limit=None) if cpu_limit else request
+
+    def task(*, guarded: bool) -> dict[str, Any] | None:
+        tempfile.tempdir = scratch
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Some peers print whatever they are told.
+        limit_memory(0.4)
+        if guarded:
+            event.register("numba:compiler_lock", _KernelGuard())
+        try:
+            return _measure(solver, problem, asked, repeats, backstop, cpu_limit)
+        except _KernelMissing:
+            return None
+
     try:
-        return record | in_worker(lambda: _measure(solver, problem, request, repeats, cpu_limit))
+        with tempfile.TemporaryDirectory() as scratch:
+            if (figures := in_worker(lambda: task(guarded=True))) is None:
+                cn.solve(problem, tol=request.tol, time_limit=request.time_limit)
+                gc.collect()
+                figures = in_worker(lambda: task(guarded=False))
+        return record | figures
     except WorkerLost as ending:
-        return record | {"status": str(ending)}
+        return record | {"status": OUTRUN if str(ending) == TIMED_OUT and backstop < limit else str(ending)}
 
 
-def checked_error(problem: cn.ConeProgram, outcome: Outcome) -> float:
-    """The error of the certificate that a solver claims, or else of its point, whatever its status."""
-    if outcome.claim == "infeasible":
-        return checker.infeasibility_error(problem, outcome.z)
-    if outcome.claim == "unbounded":
-        return checker.unboundedness_error(problem, outcome.x)
-    return checker.program_error(problem, outcome.x, outcome.y, outcome.z)
+def checked_error(problem: cn.ConeProgram, outcome: Outcome, tol: float = checker.TOL) -> float:
+    """The error of the certificate that a solver claims, or else of its point, whatever its status.
+
+    A certificate gets the benefit of having its smallest entries set to zero.
+    """
+    x, y, z = outcome.x, outcome.y, outcome.z
+    if outcome.claim in ("infeasible", "unbounded"):
+        is_ray = outcome.claim == "unbounded"
+        error, vector = (checker.unboundedness_error, x) if is_ray else (checker.infeasibility_error, z)
+        if vector is None:
+            return math.inf
+        levels = np.abs(vector).max(initial=0.0) * np.array([0.0, *np.logspace(-15, -4, 12)])
+        return min(error(problem, np.where(np.abs(vector) < level, 0.0, vector), tol) for level in levels)
+    if y is None and np.shape(x) == problem.c.shape:
+        y = checker.project(problem.cones, problem.b - problem.A @ x)
+    return checker.program_error(problem, x, y, z)
 
 
 def data_bytes(problem: cn.ConeProgram) -> int:
@@ -78,14 +133,11 @@ def data_bytes(problem: cn.ConeProgram) -> int:
 
 
 def _measure(
-    solver: str, problem: cn.ConeProgram, request: Request, repeats: int, cpu_limit: bool
+    solver: str, problem: cn.ConeProgram, request: Request, repeats: int, backstop: float, cpu_limit: bool
 ) -> dict[str, Any]:
-    # A solver looks at the clock only between its steps, so the kill comes a little after the limit.
-    backstop = 0.0 if request.time_limit is None else 1.2 * request.time_limit + 0.2
-    if cpu_limit:
-        request = request._replace(time_limit=None)
-    ADAPTERS[solver](_mesh_program(2), request)[0]()
-    run, read = ADAPTERS[solver](problem, request)
+    adapter = SOLVERS[solver].adapter
+    adapter(_small_program(solver), request)[0]()
+    run, read = adapter(problem, request)
     peak_memory = watch_memory()
     with killed_after(backstop, cpu=cpu_limit):
         solution, *first = _timed(run)
@@ -93,7 +145,7 @@ def _measure(
     while len(timings) < repeats and sum(cpu for _, cpu in timings) < REPEAT_BUDGET:
         with killed_after(backstop, cpu=cpu_limit):
             timings.append(_timed(run)[1:])
-    error = checked_error(problem, outcome)
+    error = checked_error(problem, outcome, request.tol)
     has_point = outcome.claim in ("solved", None) and math.isfinite(error)
     return {
         "status": outcome.status,
@@ -126,13 +178,9 @@ def _objective(problem: cn.ConeProgram, x: np.ndarray) -> float:
     return float(problem._sense * (quadratic + problem.c @ x + problem.offset))
 
 
-def _mesh_program(side: int, *, quadratic: bool = False) -> cn.ConeProgram:
-    """A program on a square grid with every kind of row, and both a small and a large cone."""
-    size = side * side
-    line = scipy.sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
-    laplacian = scipy.sparse.csr_array(scipy.sparse.kronsum(line, line))
-    unit, head = scipy.sparse.eye_array(size, format="csr"), scipy.sparse.csr_array((1, size))
-    A = scipy.sparse.vstack([unit[:1], laplacian, -unit, head, unit[:2], head, unit], format="csr")
-    b = np.concatenate([[0.0], np.ones(2 * size), [1.0, 0.0, 0.0], [side], np.zeros(size)])
-    cones = cn.Cones(zero=1, nonneg=2 * size, soc=[3, size + 1])
-    return cn.ConeProgram(np.cos(np.arange(size)), A, b, cones, laplacian if quadratic else None)
+def _small_program(solver: str) -> cn.ConeProgram:
+    """One that the solver takes, for its first call."""
+    is_for_matrices = "zero" not in SOLVERS[solver].takes
+    cones = cn.Cones(psd=[2]) if is_for_matrices else cn.Cones(nonneg=3)
+    A = scipy.sparse.csr_array([[-1.0, 0.0], [-1.0, -2.0], [0.0, -1.0]])
+    return cn.ConeProgram([1.0, 1.0], A, [1.0, -1.0, 1.0], cones)

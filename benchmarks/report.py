@@ -7,20 +7,22 @@ import argparse
 import json
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from . import tables
-from .solvers import TITLES
+from .measure import OUTRUN
+from .solvers import SOLVERS
 from .tables import table
 
 FORMAT_VERSION = 1
 # An answer passes if its checked error is at most this.
 PASS = 1e-6
-# Ratios of time leave out the problems that take the peer fewer seconds than this.
-SHORTEST = 0.01
-US = "conewton"
+# Problems that take the fastest peer fewer seconds than this also get a mean of their own.
+SHORT = 0.01
+US, RELEASED = "conewton", "released"
+TITLES = {name: solver.title for name, solver in SOLVERS.items()}
 
 Record = dict[str, Any]
 # The records of one problem, by solver.
@@ -34,11 +36,12 @@ class Comparison:
         self.results = results
         self.tol, self.clock = results["tol"], results["clock"]
         self.solvers = [solver for solver in TITLES if solver in results["solvers"]]
-        self.peers = [solver for solver in self.solvers if solver != US]
+        self.peers = [solver for solver in self.solvers if solver not in (US, RELEASED)]
         self.sets: dict[str, dict[str, Row]] = {}
         for record in results["records"]:
             self.sets.setdefault(record["set"], {}).setdefault(record["name"], {})[record["solver"]] = record
-        # Where most claims are of infeasibility, a pass is a certificate; elsewhere it is an optimum.
+        # Where most claims are of infeasibility, a pass is a certificate. Elsewhere it is an optimum, or a
+        # certificate for a problem on which no solver has one.
         self.infeasible = set()
         for name, problems in self.sets.items():
             claims = [record["claim"] for row in problems.values() for record in row.values()]
@@ -51,19 +54,28 @@ class Comparison:
                 yield f"{set_name}/{name}", row
 
     def passes(self, record: Record | None, level: float = PASS) -> bool:
-        if record is None or record["error"] is None:
+        if record is None or record["error"] is None or record["error"] > level:
             return False
-        wanted = ("infeasible",) if record["set"] in self.infeasible else ("solved", None)
-        return record["claim"] in wanted and record["error"] <= level
+        if record["set"] in self.infeasible:
+            return record["claim"] == "infeasible"
+        row = self.sets[record["set"]][record["name"]].values()
+        return _is_point(record) or not any(_is_point(other) and self.passes(other) for other in row)
 
-    def cost(self, record: Record | None) -> float:
-        """The time of an answer that passes, and otherwise infinity."""
-        return record[self.clock] if self.passes(record) else math.inf
+    def cost(self, row: Row, solvers: Sequence[str]) -> float:
+        """The least time in which one of the solvers passes, and otherwise infinity."""
+        return min((row[one][self.clock] for one in solvers if self.passes(row.get(one))), default=math.inf)
 
-    def time_ratio(self, row: Row, peers: Sequence[str]) -> float | None:
-        """Our time over that of the fastest of the peers that pass, where the problem counts."""
-        ours, theirs = self.cost(row.get(US)), min(self.cost(row.get(peer)) for peer in peers)
-        return ours / theirs if ours < math.inf and SHORTEST <= theirs < math.inf else None
+    def time_ratio(self, row: Row, rivals: Sequence[str]) -> float | None:
+        """Our time over that of the fastest of the rivals that pass."""
+        ours, theirs = self.cost(row, [US]), self.cost(row, rivals)
+        return ours / theirs if ours < math.inf and 0.0 < theirs < math.inf else None
+
+    def mean_ratio(self, rows: Iterable[Row], rivals: Sequence[str]) -> str:
+        return tables.mean_ratio([ratio for row in rows if (ratio := self.time_ratio(row, rivals))])
+
+    def fastest_peer(self, row: Row) -> str | None:
+        peer = min(self.peers, key=lambda peer: self.cost(row, [peer]), default=None)
+        return peer if self.passes(row.get(peer)) else None
 
     def timing(self, record: Record | None) -> str:
         """The time, marked if the answer does not pass."""
@@ -74,11 +86,19 @@ class Comparison:
         return tables.seconds(record[self.clock]) + ("" if self.passes(record) else " (fails)")
 
 
+def _is_point(record: Record) -> bool:
+    return record["claim"] in ("solved", None)
+
+
 def markdown(results: dict[str, Any], *, details: bool = False) -> str:
     comparison = Comparison(results)
     sections = [_method, _passes]
     if US in comparison.solvers and comparison.peers:
-        sections += [_ratios, _memory, _slowest, _losses]
+        sections += [_ratios, _losses]
+    if US in comparison.solvers and RELEASED in comparison.solvers:
+        sections.append(_against_release)
+    if US in comparison.solvers:
+        sections += [_memory, _slowest]
     sections += [_failures, _details] if details else [_failures]
     return "\n".join(part for section in sections for part in section(comparison))
 
@@ -103,16 +123,22 @@ def _passes(comparison: Comparison) -> Iterator[str]:
         for solver in comparison.solvers:
             records = [row[solver] for row in problems.values() if solver in row]
             if records:
-                steps = [record["iterations"] for record in records if comparison.passes(record)]
+                passing = [record for record in records if comparison.passes(record)]
+                steps = [record["iterations"] for record in passing if record["iterations"] is not None]
+                outrun = sum(record["status"] == OUTRUN for record in records)
+                claimed = sum(record["claim"] is not None for record in passing)
                 passes = [sum(comparison.passes(record, level) for record in records) for level in levels]
                 broken = [record["claim"] for record in records if _breaks_claim(record, comparison.tol)]
                 failing = [broken.count("solved"), len(broken) - broken.count("solved")]
                 label = f"{set_name} (certified)" if set_name in comparison.infeasible else set_name
                 median = f"{statistics.median(steps):g}" if steps else None
-                rows.append([label, TITLES[solver], len(records), *passes, *failing, median])
+                rows.append([label, TITLES[solver], len(records), outrun, *passes, claimed, *failing, median])
     yield "### Passes\n"
-    yield "An answer passes by its checked error, whatever its status. Iterations count passes only.\n"
-    header = ["Set", "Solver", "Problems", *(f"At {level:g}" for level in levels)]
+    yield (
+        "An answer passes by its checked error, whatever its status. A peer that was outrun was stopped "
+        "because another had passed sooner. Iterations count passes only.\n"
+    )
+    header = ["Set", "Solver", "Problems", "Outrun", *(f"At {level:g}" for level in levels), "Passes claimed"]
     header += [f"Solved, but above {comparison.tol:g}", "Certificates above it", "Median iterations"]
     yield table(header, rows)
 
@@ -122,58 +148,28 @@ def _breaks_claim(record: Record, tol: float) -> bool:
 
 
 def _ratios(comparison: Comparison) -> Iterator[str]:
-    rivals = {f"Time, {TITLES[peer]}": [peer] for peer in comparison.peers}
-    if {"clarabel", "ecos"} <= set(comparison.peers):
-        rivals["Time, faster of Clarabel and ECOS"] = ["clarabel", "ecos"]
-    newton_peers = [peer for peer in comparison.peers if peer != "scs"]
-    rows = []
+    peers, overall, single = comparison.peers, [], []
     for set_name, problems in comparison.sets.items():
-        cells = [set_name]
-        for peers in rivals.values():
-            ratios = [comparison.time_ratio(row, peers) for row in problems.values()]
-            cells.append(tables.mean_ratio([ratio for ratio in ratios if ratio is not None]))
-        for peer in newton_peers:
-            pairs = [(row.get(US), row.get(peer)) for row in problems.values()]
-            steps = [
-                [max(one["iterations"], 1) for one in pair]
-                for pair in pairs
-                if all(map(comparison.passes, pair))
-            ]
-            cells.append(tables.mean_ratio([ours / theirs for ours, theirs in steps]))
-        rows.append(cells)
-    yield "### conewton over each peer\n"
-    yield (
-        "Geometric means, with the number of problems in brackets: those that both pass and, for time, "
-        f"that take the peer {tables.seconds(SHORTEST)} or more.\n"
+        rows = list(problems.values())
+        short = [row for row in rows if comparison.cost(row, peers) < SHORT]
+        long = [row for row in rows if comparison.cost(row, peers) >= SHORT]
+        passing = [(comparison.passes(row.get(US)), bool(comparison.fastest_peer(row))) for row in rows]
+        means = [comparison.mean_ratio(part, peers) for part in (rows, short, long)]
+        overall.append([set_name, *means, passing.count((True, False)), passing.count((False, True))])
+        for peer in peers:
+            if records := [row[peer] for row in rows if peer in row]:
+                # A mean over only the races that it finished would flatter a peer.
+                finished = all(record["status"] != OUTRUN for record in records)
+                wins = sum(comparison.fastest_peer(row) == peer for row in rows)
+                mean = comparison.mean_ratio(rows, [peer]) if finished else None
+                single.append([set_name, TITLES[peer], wins, mean])
+    yield "### conewton's time over the fastest peer's\n"
+    yield "Geometric means over all the problems that conewton and a peer pass (their number in brackets).\n"
+    split = tables.seconds(SHORT)
+    yield table(
+        ["Set", "All", f"Peer under {split}", "The others", "Only we pass", "Only a peer does"], overall
     )
-    yield table(["Set", *rivals, *(f"Iterations, {TITLES[peer]}" for peer in newton_peers)], rows)
-
-
-def _memory(comparison: Comparison) -> Iterator[str]:
-    rows = []
-    for name, row in sorted(comparison.rows(), key=lambda item: -_size(item[1]))[:5]:
-        peaks = {solver: row.get(solver, {}).get("memory") for solver in comparison.solvers}
-        sizes = map(tables.megabytes, [_size(row), *peaks.values()])
-        rows.append([name, *sizes, tables.ratio(peaks[US], peaks[comparison.peers[0]])])
-    yield "### Peak memory on the five largest problems\n"
-    yield table(["Problem", "Data", *_titles(comparison), f"Over {TITLES[comparison.peers[0]]}"], rows)
-
-
-def _size(row: Row) -> int:
-    return next(iter(row.values()))["bytes"]
-
-
-def _slowest(comparison: Comparison) -> Iterator[str]:
-    def slowness(item: tuple[str, Row]) -> float:
-        record = item[1].get(US, {comparison.clock: 0.0})
-        return record[comparison.clock] or (math.inf if US in item[1] else 0.0)
-
-    rows = []
-    for name, row in sorted(comparison.rows(), key=slowness, reverse=True)[:5]:
-        ratio = comparison.time_ratio(row, comparison.peers[:1])
-        rows.append([name, *_timings(comparison, row), tables.ratio(ratio, 1.0)])
-    yield "### The five that take conewton longest\n"
-    yield table(["Problem", *_titles(comparison), f"Over {TITLES[comparison.peers[0]]}"], rows)
+    yield table(["Set", "Peer", "Fastest peer on", "Our time over its own"], single)
 
 
 def _losses(comparison: Comparison) -> Iterator[str]:
@@ -181,22 +177,67 @@ def _losses(comparison: Comparison) -> Iterator[str]:
     ratios = [entry for entry in ratios if entry[0] is not None]
     lost = sorted((entry for entry in ratios if entry[0] > 1.0), key=lambda entry: -entry[0])
     yield "### Where conewton loses\n"
-    yield (
-        f"A peer is faster on {len(lost)} of the {len(ratios)} problems that both pass and that take the "
-        f"fastest peer {tables.seconds(SHORTEST)} or more.{' The widest gaps:' if lost else ''}\n"
-    )
+    yield f"A peer is faster on {len(lost)} of {len(ratios)} problems.{' The widest gaps:' * bool(lost)}\n"
     if lost:
-        rows = [[name, *_timings(comparison, row), f"{ratio:.2f}"] for ratio, name, row in lost[:10]]
-        yield table(["Problem", *_titles(comparison), "Over the fastest"], rows)
-    short = [
-        (comparison.cost(row.get(US)), comparison.cost(row.get(comparison.peers[0])))
-        for _, row in comparison.rows()
-    ]
-    if short := [ours / theirs for ours, theirs in short if ours < math.inf and theirs < SHORTEST]:
-        yield (
-            f"Where {TITLES[comparison.peers[0]]} takes less than {tables.seconds(SHORTEST)}, "
-            f"the ratio of times is {tables.mean_ratio(short)}.\n"
+        yield table(_DUEL, [_duel(comparison, name, row) for _, name, row in lost[:10]])
+
+
+def _against_release(comparison: Comparison) -> Iterator[str]:
+    rows = []
+    for set_name, problems in comparison.sets.items():
+        passing = {
+            name: (comparison.passes(row.get(US)), comparison.passes(row.get(RELEASED)))
+            for name, row in problems.items()
+        }
+        memory = {
+            name: row[US]["memory"] / row[RELEASED]["memory"]
+            for name, row in problems.items()
+            if all(passing[name])
+        }
+        worst = max(memory, key=memory.__getitem__, default=None)
+        rows.append(
+            [
+                set_name,
+                comparison.mean_ratio(problems.values(), [RELEASED]),
+                tables.mean_ratio(list(memory.values())),
+                worst and f"{memory[worst]:.2f} ({worst})",
+                list(passing.values()).count((True, False)),
+                ", ".join(name for name, pair in passing.items() if pair == (False, True)) or "none",
+            ]
         )
+    yield "### conewton over the released code\n"
+    yield table(["Set", "Time", "Peak memory", "Peak memory at worst", "Gained", "Lost"], rows)
+
+
+def _memory(comparison: Comparison) -> Iterator[str]:
+    largest = sorted(comparison.rows(), key=lambda item: -_size(item[1]))[:5]
+    solvers = [one for one in comparison.solvers if any(row.get(one, {}).get("memory") for _, row in largest)]
+    rows = [
+        [name, *map(tables.megabytes, [_size(row), *(row.get(one, {}).get("memory") for one in solvers)])]
+        for name, row in largest
+    ]
+    yield "### Peak memory on the five largest problems\n"
+    yield table(["Problem", "Data", *(TITLES[solver] for solver in solvers)], rows)
+
+
+def _size(row: Row) -> int:
+    return next(iter(row.values()))["bytes"]
+
+
+def _slowest(comparison: Comparison) -> Iterator[str]:
+    ours = [(name, row) for name, row in comparison.rows() if US in row]
+    ours.sort(key=lambda item: item[1][US][comparison.clock] or math.inf, reverse=True)
+    yield "### The five that take conewton longest\n"
+    yield table(_DUEL, [_duel(comparison, name, row) for name, row in ours[:5]])
+
+
+_DUEL = ("Problem", "conewton", "Fastest peer", "Its time", "Ratio")
+
+
+def _duel(comparison: Comparison, name: str, row: Row) -> list[str | None]:
+    peer, ratio = comparison.fastest_peer(row), comparison.time_ratio(row, comparison.peers)
+    ours, theirs = comparison.timing(row[US]), comparison.timing(row.get(peer))
+    return [name, ours, TITLES.get(peer), theirs, tables.ratio(ratio, 1.0)]
 
 
 def _failures(comparison: Comparison) -> Iterator[str]:
@@ -209,7 +250,9 @@ def _failures(comparison: Comparison) -> Iterator[str]:
     for set_name, problems in comparison.sets.items():
         for peer in comparison.peers:
             names = [
-                name for name, row in problems.items() if peer in row and not comparison.passes(row[peer])
+                name
+                for name, row in problems.items()
+                if peer in row and row[peer]["status"] != OUTRUN and not comparison.passes(row[peer])
             ]
             if names:
                 theirs.append([set_name, TITLES[peer], ", ".join(names)])
@@ -247,21 +290,13 @@ def _details(comparison: Comparison) -> Iterator[str]:
     yield table(["Problem", "Solver", "Status", "Objective", "Error", "Iterations", "Time", "Memory"], rows)
 
 
-def _titles(comparison: Comparison) -> list[str]:
-    return [TITLES[solver] for solver in comparison.solvers]
-
-
-def _timings(comparison: Comparison, row: Row) -> list[str]:
-    return [comparison.timing(row.get(solver)) for solver in comparison.solvers]
-
-
 def draw_profile(results: dict[str, Any], path: Path) -> None:
     """The performance profile of all the problems. One that a solver does not take counts against it."""
     from conewton.plot import performance_profile
 
     comparison = Comparison(results)
     costs = {
-        TITLES[solver]: [comparison.cost(row.get(solver)) for _, row in comparison.rows()]
+        TITLES[solver]: [comparison.cost(row, [solver]) for _, row in comparison.rows()]
         for solver in comparison.solvers
     }
     performance_profile(costs).figure.savefig(path, dpi=110, bbox_inches="tight")

@@ -12,14 +12,12 @@ from . import tables
 from .arguments import new_parser
 from .measure import measure, warm_up
 from .planted import banded_program
-from .solvers import ADAPTERS, TITLES, Request
+from .solvers import SOLVERS, Request
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = new_parser(__doc__)
-    parser.add_argument(
-        "--solvers", nargs="+", choices=sorted(set(ADAPTERS) - {"ecos"}), default=["conewton"]
-    )
+    parser.add_argument("--solvers", nargs="+", choices=["conewton", "clarabel", "scs"], default=["conewton"])
     parser.add_argument("--time-limit", type=float, default=300.0, help="seconds for each solve (300)")
     parser.add_argument("--quick", action="store_true", help="small sizes")
     options = parser.parse_args(argv)
@@ -35,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             step = [tables.seconds(record["step"]), tables.ratio(record["step"], first["step"])]
             memory = [tables.megabytes(record["memory"]), tables.ratio(record["memory"], first["memory"])]
             rows.append(
-                [f"{size:,}", TITLES[solver], *answer, tables.seconds(record["time"]), *step, *memory]
+                [f"{size:,}", SOLVERS[solver].title, *answer, tables.seconds(record["time"]), *step, *memory]
             )
     header = ["Variables", "Solver", "Status", "Error", "Iterations", "Time"]
     print(tables.table([*header, "An iteration", "Growth", "Memory", "Growth"], rows))

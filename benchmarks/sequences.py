@@ -25,6 +25,7 @@ from . import solvers, tables
 from .arguments import new_parser
 from .measure import checked_error, warm_up
 from .report import PASS
+from .solvers import conic
 
 Update = dict[str, np.ndarray]
 
@@ -71,18 +72,18 @@ def _start_conewton(first: cn.ConeProgram) -> tuple[Callable[..., Any], ...]:
     return (
         lambda: cn.Solver(cn.ConeProgram(first.c, first.A, first.b, first.cones, first.P)),
         lambda solver, data: solver.update(**data),
-        solvers.conewton_outcome,
+        conic.conewton_outcome,
     )
 
 
 def _start_clarabel(first: cn.ConeProgram) -> tuple[Callable[..., Any], ...]:
     import clarabel
 
-    arguments = solvers.clarabel_arguments(first, solvers.Request())
+    arguments = conic.clarabel_arguments(first, solvers.Request())
     return (
         lambda: clarabel.DefaultSolver(*arguments),
         lambda solver, data: solver.update(**{{"c": "q"}.get(name, name): new for name, new in data.items()}),
-        solvers.clarabel_outcome,
+        conic.clarabel_outcome,
     )
 
 
@@ -96,7 +97,7 @@ def _rows(name: str, model: Any, count: int, clock: Callable[[], float]) -> Iter
         yield [
             name,
             f"{len(first.c):,}",
-            solvers.TITLES[solver],
+            solvers.SOLVERS[solver].title,
             f"{sum(step.error <= PASS for step in steps)} of {len(steps)}",
             tables.error(max(step.error for step in steps)),
             f"{statistics.fmean(step.iterations for step in steps):.1f}",

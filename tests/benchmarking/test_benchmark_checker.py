@@ -68,10 +68,13 @@ def test_projections_on_triples_meet_moreaus_conditions(kind, spread):
     assert_allclose(nearest - normal, triples, atol=1e-14)
     assert_allclose((nearest * normal).sum(axis=1), 0, atol=1e-8)
     if kind == "exp":
-        (x, y, z), (u, v, w) = ([*nearest, -1e-14, 1e-14, 1e-14]).T, ([*normal, -1e-07, 1e-07, 3e-07]).T
+        (x, y, z), (u, v, w) = (
+            np.add(nearest, [-1e-14, 1e-14, 1e-14]).T,
+            np.add(normal, [-1e-07, 1e-07, 3e-07]).T,
+        )
         assert (x <= y * np.log(z / y) + 1e-12).all() and (v - u + u * np.log(-u / w) >= -1e-7).all()
     else:
-        (x, y, z), (u, v, w) = nearest.T, ([*normal, 1e-12, 1e-12, 0]).T
+        (x, y, z), (u, v, w) = nearest.T, np.add(normal, [1e-12, 1e-12, 0]).T
         assert (x**a * y ** (1 - a) >= abs(z) - 1e-14).all()
         assert ((u / a) ** a * (v / (1 - a)) ** (1 - a) >= abs(w) - 1e-12).all()
 

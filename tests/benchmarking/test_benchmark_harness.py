@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 import conewton as cn
-from benchmarks import checker, complementarity, planted, report, solvers, tables
+from benchmarks import checker, complementarity, report, solvers, tables
 from benchmarks.isolation import WorkerLost, in_worker, killed_after, watch_memory
 from benchmarks.measure import checked_error
+from benchmarks.solvers.bounded import BoundedForm
 from examples import portfolio, predictive_control
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -23,22 +24,40 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the harness for
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 
 
-@pytest.mark.parametrize("solver", solvers.ADAPTERS)
-def test_each_adapter_gives_answers_in_our_terms(solver):
-    pytest.importorskip(solver)
-    rng = np.random.default_rng(0)
-    cones = cn.Cones(2, 5, [3, 4])
-    curvature = None if solver == "ecos" else np.eye(6) + 0.5
+@pytest.mark.parametrize("name", [name for name in solvers.SOLVERS if name not in ("conewton", "released")])
+def test_each_peer_gives_answers_in_our_terms(name):
+    solver, rng = solvers.SOLVERS[name], np.random.default_rng(0)
+    if not solver.is_installed():
+        pytest.skip(f"{solver.title} is not installed")
+    kinds = {"zero": 2, "nonneg": 9, "soc": [3, 4], "psd": [3, 4], "exp": 2, "power": [0.3, 0.6]}
+    cones = cn.Cones(**{kind: size for kind, size in kinds.items() if kind in solver.takes})
+    A, split, x = (rng.standard_normal(shape) for shape in ((cones.size, 6), cones.size, 6))
+    A[2:5] *= np.eye(6)[[0, 0, 1]]
+    A[6] = -A[5]
+    y, P = checker.project(cones, split), (np.eye(6) + 0.5) * ("P" in solver.takes)
+    triangle = [[1, 1], [-1, 0], [0, -1]]
+    three = cn.Cones(nonneg=3) if "zero" in solver.takes else cn.Cones(nonneg=2, psd=[1])
     programs = {
-        "solved": planted.program_around(rng, rng.standard_normal((cones.size, 6)), cones, curvature)[0],
-        "infeasible": cn.ConeProgram([1], [[1], [-1]], [-1, 0], cn.Cones(zero=1, nonneg=1)),
-        "unbounded": cn.ConeProgram([-1], [[-1]], [0], cn.Cones(nonneg=1)),
+        "solved": cn.ConeProgram(A.T @ (split - y) - P @ x, A, A @ x + y, cones, P),
+        "infeasible": cn.ConeProgram([1, 1], triangle, [-1, 0, 0], three),
+        "unbounded": cn.ConeProgram(
+            [-1, 0], np.multiply(triangle, [[1, -1], [1, 1], [1, 1]]), [1, 0, 0], three
+        ),
     }
     for claim, problem in programs.items():
-        run, read = solvers.ADAPTERS[solver](problem, solvers.Request())
+        run, read = solver.adapter(problem, solvers.Request())
         outcome = read(run())
-        assert outcome.claim == claim
-        assert checked_error(problem, outcome) < 1e-6
+        assert (outcome.claim or "solved") == claim
+        # SDPA returns its last iterate, which need not be a certificate.
+        assert checked_error(problem, outcome) < 1e-6 or (name == "sdpa" and claim != "solved")
+
+
+def test_peers_get_bounds_as_bounds_and_opposite_rows_as_one():
+    A = [[1, 1], [2, 0], [1, 0], [0, -4], [1, -2], [-1, 2]]
+    form = BoundedForm.of(cn.ConeProgram([0, 0], A, [1, 6, 5, 8, 3, 4], cn.Cones(1, 5)))
+    assert [*form.bounds.lower, *form.bounds.upper] == [-np.inf, -2, 3, np.inf]
+    assert form.matrix.toarray().tolist() == [[1, 1], [1, -2]]
+    assert [*form.ranges.lower, *form.ranges.upper] == [1, -4, 1, 3]
 
 
 @linux_only
@@ -84,6 +103,8 @@ def test_report_figures():
         saved(
             ("a", "conewton", "solved", 1e-9, 1.0),
             ("a", "clarabel", "solved", 1e-7, 2.0),
+            ("a", "released", "solved", 1e-9, 2.0),
+            ("wrong|one", "released", "solved", 1e-9, 2.0),
             ("a", "ecos", "solved", 1e-9, 0.5),
             ("b", "conewton", None, 1e-7, 1.0),
             ("b", "clarabel", "solved", 1e-9, 8.0),
@@ -95,10 +116,11 @@ def test_report_figures():
             ("wrong|one", "ecos", None, None, None),
         )
     )
-    assert "| s | conewton | 4 | 3 | 2 | 0 | 0 | 10 |" in text
-    assert "| s | Clarabel | 4 | 4 | 3 | 1 | 0 | 10 |" in text
-    assert "| s | 0.25 (2) | 2.00 (1) | 0.50 (2) | 1.00 (3) | 1.00 (1) |" in text
-    assert "the ratio of times is 3.00 (1)" in text
+    assert "| s | conewton | 4 | 0 | 3 | 2 | 2 | 0 | 0 | 10 |" in text
+    assert "| s | Clarabel | 4 | 0 | 4 | 3 | 4 | 1 | 0 | 10 |" in text
+    assert "| s | 0.91 (3) | 3.00 (1) | 0.50 (2) | 0 | 1 |" in text
+    assert "| s | ECOS | 1 | 2.00 (1) |" in text
+    assert "| s | 0.50 (1) | 1.00 (1) | 1.00 (a) | 2 | wrong\\|one |" in text
     assert "| s/wrong\\|one | x | 1.0e-09 | Clarabel |" in text
 
 
@@ -131,7 +153,7 @@ def test_has_solution(M, q, expected):
     [
         (
             "compare examples/meeting_point.cbf --solvers conewton clarabel",
-            "| examples | conewton | 1 | 1 | 1 |",
+            "| examples | conewton | 1 | 0 | 1 | 1 |",
         ),
         ("complementarity --quick", "| grid, not symmetric | 900 | yes | solved |"),
         ("sequences --quick --steps 4", "| predictive control | 180 | conewton | 4 of 4 |"),

@@ -1,61 +1,15 @@
-"""One interface to conewton and its peers, for cone programs.
+"""Adapters for the solvers that take a cone program as conewton states it."""
 
-An adapter puts the data in its solver's own format, which is not timed, and returns two functions. The first
-sets the solver up and solves, and is timed. The second reads the answer.
-"""
-
+import dataclasses
 import math
-from collections.abc import Callable
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 import conewton as cn
 
-from .checker import bounded_rows
-
-
-class Request(NamedTuple):
-    """What every solver is asked for. All its other settings keep their defaults."""
-
-    tol: float = 1e-8
-    time_limit: float | None = None
-    threads: int = 1
-
-
-class Outcome(NamedTuple):
-    """A solver's answer in conewton's terms. `claim` is solved, infeasible, unbounded or None."""
-
-    status: str
-    claim: str | None
-    x: Any
-    y: Any
-    z: Any
-    iterations: int
-    factorizations: int | None = None
-
-
-Adapter = tuple[Callable[[], Any], Callable[[Any], Outcome]]
-
-
-def accepts(solver: str, problem: cn.ConeProgram) -> bool:
-    """ECOS has no quadratic objective."""
-    return solver != "ecos" or problem.P is None or _columns(problem.P).count_nonzero() == 0
-
-
-def version(solver: str) -> str:
-    return import_module(solver).__version__
-
-
-def without_vacuous_rows(problem: cn.ConeProgram) -> cn.ConeProgram:
-    """The program less its half lines with no bound, which not every peer takes."""
-    kept, cones = bounded_rows(problem), problem.cones
-    if kept.all():
-        return problem
-    cones = cn.Cones(cones.zero, cones.nonneg - np.count_nonzero(~kept), cones.soc)
-    return type(problem)(problem.c, problem.A[kept], problem.b[kept], cones, problem.P, problem.offset)
+from .interface import Adapter, Outcome, Request, columns, upper_triangle
 
 
 def conewton_outcome(result: cn.Result) -> Outcome:
@@ -76,7 +30,10 @@ def clarabel_arguments(problem: cn.ConeProgram, request: Request) -> tuple[Any, 
     settings.tol_infeas_abs = settings.tol_infeas_rel = request.tol
     cones = [clarabel.ZeroConeT(problem.cones.zero), clarabel.NonnegativeConeT(problem.cones.nonneg)]
     cones += map(clarabel.SecondOrderConeT, problem.cones.soc)
-    return _upper_triangle(problem), problem.c, _columns(problem.A), problem.b, cones, settings
+    cones += map(clarabel.PSDTriangleConeT, problem.cones.psd)
+    cones += [clarabel.ExponentialConeT()] * problem.cones.exp
+    cones += map(clarabel.PowerConeT, problem.cones.power)
+    return upper_triangle(problem), problem.c, columns(problem.A), problem.b, cones, settings
 
 
 def clarabel_outcome(solution: Any) -> Outcome:
@@ -85,30 +42,31 @@ def clarabel_outcome(solution: Any) -> Outcome:
     return Outcome(status, claim, *map(np.array, (solution.x, solution.s, solution.z)), solution.iterations)
 
 
-def _conewton(problem: cn.ConeProgram, request: Request) -> Adapter:
+def conewton_adapter(problem: cn.ConeProgram, request: Request) -> Adapter:
     def run() -> cn.Result:
-        cones = cn.Cones(problem.cones.zero, problem.cones.nonneg, problem.cones.soc)
-        stated = cn.ConeProgram(problem.c, problem.A, problem.b, cones, problem.P)
+        stated = cn.ConeProgram(
+            problem.c, problem.A, problem.b, dataclasses.replace(problem.cones), problem.P
+        )
         return cn.solve(stated, tol=request.tol, time_limit=request.time_limit)
 
     return run, conewton_outcome
 
 
-def _clarabel(problem: cn.ConeProgram, request: Request) -> Adapter:
+def clarabel_adapter(problem: cn.ConeProgram, request: Request) -> Adapter:
     import clarabel
 
     arguments = clarabel_arguments(problem, request)
     return lambda: clarabel.DefaultSolver(*arguments).solve(), clarabel_outcome
 
 
-def _ecos(problem: cn.ConeProgram, request: Request) -> Adapter:
+def ecos_adapter(problem: cn.ConeProgram, request: Request) -> Adapter:
     """ECOS has no time limit of its own; the harness stops it."""
     import ecos
 
     zero, rows = problem.cones.zero, scipy.sparse.csr_array(problem.A)
     cones = {"l": problem.cones.nonneg, "q": list(problem.cones.soc), "e": 0}
-    inequalities = (_columns(rows[zero:]), problem.b[zero:].copy()) if zero < len(problem.b) else (None, None)
-    equations = (_columns(rows[:zero]), problem.b[:zero].copy()) if zero else (None, None)
+    inequalities = (columns(rows[zero:]), problem.b[zero:].copy()) if zero < len(problem.b) else (None, None)
+    equations = (columns(rows[:zero]), problem.b[:zero].copy()) if zero else (None, None)
     tolerances = dict.fromkeys(("feastol", "abstol", "reltol"), request.tol)
 
     def run() -> Any:
@@ -123,13 +81,14 @@ def _ecos(problem: cn.ConeProgram, request: Request) -> Adapter:
     return run, outcome
 
 
-def _scs(problem: cn.ConeProgram, request: Request) -> Adapter:
+def scs_adapter(problem: cn.ConeProgram, request: Request) -> Adapter:
     import scs
 
-    data = {"P": _upper_triangle(problem), "A": _columns(problem.A), "b": problem.b, "c": problem.c}
+    data = {"P": upper_triangle(problem), "A": columns(problem.A), "b": problem.b, "c": problem.c}
     if not data["P"].nnz:
         del data["P"]
     cones = {"z": problem.cones.zero, "l": problem.cones.nonneg, "q": list(problem.cones.soc)}
+    cones |= {"ep": problem.cones.exp, "p": list(problem.cones.power)}
     settings = dict.fromkeys(("eps_abs", "eps_rel", "eps_infeas"), request.tol)
     settings["time_limit_secs"] = request.time_limit or 0.0
 
@@ -139,16 +98,3 @@ def _scs(problem: cn.ConeProgram, request: Request) -> Adapter:
         return Outcome(info["status"], claim, solution["x"], solution["s"], solution["y"], info["iter"])
 
     return lambda: scs.SCS(data, cones, verbose=False, **settings).solve(), outcome
-
-
-def _columns(matrix: Any) -> scipy.sparse.csc_matrix:
-    return scipy.sparse.csc_matrix(matrix, copy=True)
-
-
-def _upper_triangle(problem: cn.ConeProgram) -> scipy.sparse.csc_matrix:
-    size = len(problem.c)
-    return _columns((size, size) if problem.P is None else scipy.sparse.triu(problem.P))
-
-
-ADAPTERS = {"conewton": _conewton, "clarabel": _clarabel, "ecos": _ecos, "scs": _scs}
-TITLES = {"conewton": "conewton", "clarabel": "Clarabel", "ecos": "ECOS", "scs": "SCS"}
