@@ -3,6 +3,7 @@ import pytest
 import scipy.sparse
 
 import conewton as cn
+from conewton._formats.fclib import read_fclib
 
 h5py = pytest.importorskip("h5py")
 
@@ -38,6 +39,7 @@ def read(folder, fields, form="fclib_local"):
 
 
 @pytest.mark.parametrize("storage", [-1, -2, 0])
+@pytest.mark.filterwarnings("ignore:the triplets")
 def test_the_three_storages(tmp_path, storage):
     problem = read(tmp_path, local(storage))
     np.testing.assert_array_equal(problem.W.toarray(), W)
@@ -45,8 +47,9 @@ def test_the_three_storages(tmp_path, storage):
 
 
 @pytest.mark.parametrize("blocks", [[1] * 8, [3, 1, 6], [70]])
-@pytest.mark.parametrize("variant", ["plain", "triangle", "rows in p", "constraints"])
-def test_the_global_form_is_condensed(tmp_path, blocks, variant):
+@pytest.mark.parametrize("variant", ["plain", "triangle", "rows in p", "constraints", "redundant"])
+@pytest.mark.filterwarnings("error")
+def test_the_global_form(tmp_path, blocks, variant):
     rng, size = np.random.default_rng(1), sum(blocks)
     order = rng.permutation(size)
     factor = scipy.sparse.block_diag([rng.standard_normal((rows, rows)) for rows in blocks]).toarray()[order]
@@ -57,13 +60,17 @@ def test_the_global_form_is_condensed(tmp_path, blocks, variant):
     velocities = np.linalg.solve(M, H @ reactions + f)
     if variant == "rows in p":
         fields["H/p"], fields["H/i"] = fields["H/i"], fields["H/p"]
-    if variant == "constraints":
+    if variant in ("constraints", "redundant"):
         G, b = rng.standard_normal((size, 2)), rng.standard_normal(2)
-        fields |= matrix("G", G) | {"vectors/b": b}
+        mixes = np.eye(2) if variant == "constraints" else np.array([[1, 0.3, 0, 0, 1], [0, 0.7, 1, 0, 0]])
+        fields |= matrix("G", G @ mixes) | {"vectors/b": b @ mixes}
         yields = np.linalg.solve(M, G)
         velocities -= yields @ np.linalg.solve(G.T @ yields, G.T @ velocities + b)
     problem = read(tmp_path, fields, "fclib_global")
     np.testing.assert_allclose(problem.W @ reactions + problem.q, H.T @ velocities + Q)
+    if variant == "redundant":
+        with pytest.raises(ValueError, match="G and b state equations that contradict"):
+            read(tmp_path, fields | {"vectors/b": [1.0, 2, 3, 0, 5]}, "fclib_global")
 
 
 def test_local_constraints_are_condensed(tmp_path):
@@ -71,8 +78,62 @@ def test_local_constraints_are_condensed(tmp_path):
     problem = read(tmp_path, local() | matrix("V", V) | matrix("R", R) | {"vectors/s": s})
     multipliers = -np.linalg.solve(R, V.T @ Q + s)
     np.testing.assert_allclose(problem.W @ Q + problem.q, W @ Q + V @ multipliers + Q)
-    with pytest.raises(ValueError, match="fclib_local/R is singular"):
-        read(tmp_path, local() | matrix("V", V) | matrix("R", np.ones((2, 2))) | {"vectors/s": s})
+
+
+def constrained(folder, V, R, s):
+    fields = {"spacedim": [3], "vectors/q": [-1, 0.2, 0], "vectors/mu": [0.5], "vectors/s": s}
+    return read(folder, fields | matrix("W", np.eye(3)) | matrix("V", np.array(V)) | matrix("R", np.array(R)))
+
+
+@pytest.mark.parametrize(
+    ("V", "R", "s", "reactions", "contacts"),
+    [
+        ([[0], [1], [0]], [[0]], [0], [1, 0, 0], 3),
+        ([[0], [1], [0]], [[0]], [0.3], [1, -0.3, 0], 3),
+        ([[0, 0], [0.3, 0.9], [0, 0]], [[0.18, 0.54], [0.54, 1.62]], [0, 0], [1, -0.4, 0], 1),
+        ([[0, 0], [1, 0], [0, 1]], [[2, 0], [0, 0]], [0, 0.1], [1, -0.4, -0.1], 3),
+        ([[0, 0], [1, 0], [0, 1]], [[0, 0], [1, 0]], [0.1, 0.3], [1, -0.1, -0.2], 5),
+    ],
+)
+def test_equations_with_a_singular_compliance(tmp_path, V, R, s, reactions, contacts):
+    problem = constrained(tmp_path, V, R, s)
+    result = cn.solve(problem)
+    assert result.success
+    assert len(problem.mu) == contacts
+    assert result.x[:3] == pytest.approx(reactions, abs=1e-6)
+
+
+def test_local_equations_that_contradict_each_other(tmp_path):
+    with pytest.raises(ValueError, match="V, R and s state equations that contradict"):
+        constrained(tmp_path, [[0, 0], [1, 1], [0, 0]], [[2, 2], [2, 2]], [0, 1])
+
+
+@pytest.mark.filterwarnings("error")
+def test_triplets_that_fit_either_way_round(tmp_path):
+    read(tmp_path, local() | matrix("W", W + W.T + 1e-15 * W, 0))
+    with pytest.warns(UserWarning, match="fclib_local/W fit either way round"):
+        read(tmp_path, local(0))
+    with h5py.File(tmp_path / "problem.hdf5") as file:
+        np.testing.assert_array_equal(read_fclib(file, transposed=False).W.toarray(), W)
+        np.testing.assert_array_equal(read_fclib(file, transposed=True).W.toarray(), W.T)
+
+
+def test_rolling_groups(tmp_path):
+    problem = read(tmp_path, local() | {"vectors/mu_r": [0.1, 0.2]}, "fclib_local_rolling")
+    assert (problem.dimension, problem.mu_rolling.tolist()) == (2, [0.1, 0.2])
+    fields = {"spacedim": [5], "vectors/w": Q[:5], "vectors/f": Q, "vectors/mu": [1], "vectors/mu_r": [0.1]}
+    fields |= matrix("M", 2 * np.eye(6)) | matrix("H", W[:, :5])
+    problem = read(tmp_path, fields, "fclib_global_rolling")
+    assert (problem.dimension, problem.mu_rolling.tolist()) == (3, [0.1])
+    np.testing.assert_allclose(problem.q, Q @ W[:, :5] / 2 + Q[:5])
+    for wrong, message in [
+        ({"vectors/mu_r": [-1]}, r"vectors/mu_r\[0\] is -1"),
+        ({"vectors/mu_r": [1, 1]}, "vectors/mu_r has 2 entries"),
+        ({"spacedim": [2]}, "spacedim is 2; it must be 3 or 5"),
+        (matrix("M", np.ones((6, 6))), "M is singular"),
+    ]:
+        with pytest.raises(ValueError, match=f"fclib_global_rolling/{message}"):
+            read(tmp_path, fields | wrong, "fclib_global_rolling")
 
 
 @pytest.mark.parametrize(
@@ -105,5 +166,3 @@ def test_a_bad_field_is_named(tmp_path, field, value, message):
 def test_other_files_are_refused(tmp_path):
     with pytest.raises(ValueError, match="no group fclib_local or fclib_global"):
         read(tmp_path, local(), "other")
-    with pytest.raises(ValueError, match="rolling friction"):
-        read(tmp_path, local(), "fclib_global_rolling")

@@ -1,129 +1,95 @@
-"""Frictional contact problems in the HDF5 format of FCLIB (Acary, Bremond, Koziara and Perignon).
+"""Frictional contact problems in the HDF5 format of FCLIB (Acary, Bremond, Koziara and Perignon)."""
 
-The global form, and the bilateral constraints that either form may have, are condensed to the local form.
-"""
-
+import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from .._problems.friction_contact import FrictionContact
 from .._problems.validation import as_vector
 from .._types import Integers, Sparse, Vector
+from .fclib_constraints import condense_global, condense_local
 from .limits import ByteBudget, check_declared
 
+_FORMS = ("fclib_local", "fclib_global", "fclib_local_rolling", "fclib_global_rolling")
 _BY_COLUMNS, _BY_ROWS = -1, -2
-# A matrix whose diagonal blocks are no larger, such as the mass matrix of rigid bodies, is inverted.
-_LARGEST_INVERTED_BLOCK = 64
-_COLUMNS_AT_ONCE = 64
+# Two readings of a matrix that differ by less than this, entry by entry, differ by rounding.
+_SAME = 1e-10
 
 
-def read_fclib(file: Any) -> FrictionContact:
-    """The problem in an open `h5py.File`."""
-    root = _Group(file, "", ByteBudget())
-    form = next((name for name in ("fclib_local", "fclib_global") if root.has(name)), None)
+def read_fclib(file: Any, transposed: bool | None = None) -> FrictionContact:
+    """The problem in an open `h5py.File`. `transposed` says whether triplets have their rows in p."""
+    root = _Group(file, "", ByteBudget(), transposed)
+    form = next((name for name in _FORMS if root.has(name)), None)
     if form is None:
-        if root.has("fclib_global_rolling"):
-            raise ValueError("rolling friction is not supported")
         raise ValueError("this HDF5 file has no group fclib_local or fclib_global, so it is no FCLIB problem")
-    group = root.group(form)
-    dimension = group.integer("spacedim")
-    if dimension not in (2, 3):
-        raise ValueError(f"{form}/spacedim is {dimension}; it must be 2 or 3")
-    mu = group.group("vectors").vector("mu")
-    if (mu < 0.0).any():
-        raise ValueError(f"{form}/vectors/mu[{mu.argmin()}] is {mu.min():g}; it must be 0 or more")
-    read_form = _local_form if form == "fclib_local" else _global_form
+    group, rolling = root.group(form), form.endswith("rolling")
+    # With rolling friction too, spacedim counts the rows of a contact.
+    rows, allowed = group.integer("spacedim"), (3, 5) if rolling else (2, 3)
+    if rows not in allowed:
+        raise ValueError(f"{form}/spacedim is {rows}; it must be {allowed[0]} or {allowed[1]}")
+    vectors = group.group("vectors")
+    friction = {"mu": vectors.coefficients("mu")}
+    if rolling:
+        friction["mu_rolling"] = vectors.coefficients("mu_r", len(friction["mu"]))
+    size, dimension = rows * len(friction["mu"]), 2 + allowed.index(rows)
     with np.errstate(all="ignore"):
-        return FrictionContact(*read_form(group, dimension * len(mu)), mu, dimension=dimension)
+        if "local" in form:
+            W, q = _local_form(group, size, rows)
+        else:
+            M, H, f, w = _global_form(group, size)
+            if not (group.has("G") and len(b := vectors.vector("b"))):
+                try:
+                    return FrictionContact.from_global(M, H, f, w, dimension=dimension, **friction)
+                except ValueError as error:
+                    raise ValueError(f"{form}/{error}") from None
+            G = group.group("G").matrix(len(f), len(b))
+            W, q = condense_global(M, H, G, f, w, b, group.path, group.budget)
+        # Equations that could not be eliminated have become further contacts, without friction.
+        friction = {name: np.pad(mu, (0, (len(q) - size) // rows)) for name, mu in friction.items()}
+        return FrictionContact(W, q, dimension=dimension, **friction)
 
 
-def _local_form(group: "_Group", size: int) -> tuple[Sparse, Vector]:
-    """u = Wr + V lambda + q with V'r + R lambda + s = 0."""
+def _local_form(group: "_Group", size: int, rows: int) -> tuple[Sparse, Vector]:
     vectors = group.group("vectors")
     q = vectors.vector("q", size, "spacedim times the length of mu")
-    delassus = group.group("W").matrix(size, size)
+    W = group.group("W").matrix(size, size)
     if group.has("V") and len(s := vectors.vector("s")):
-        links, compliance = group.group("V").matrix(size, len(s)), group.group("R").matrix(len(s), len(s))
-        coupling, drift = _condense(compliance, links.T.tocsr(), s, f"{group.path}R", group.budget)
-        return delassus - coupling, q - drift
-    return delassus, q
+        V, R = group.group("V").matrix(size, len(s)), group.group("R").matrix(len(s), len(s))
+        return condense_local(W, V, R, q, s, rows, group.path, group.budget)
+    return W, q
 
 
-def _global_form(group: "_Group", size: int) -> tuple[Sparse, Vector]:
-    """u = H'v + w with Mv = Hr + G lambda + f and G'v + b = 0."""
+def _global_form(group: "_Group", size: int) -> tuple[Sparse, Sparse, Vector, Vector]:
     vectors = group.group("vectors")
-    w, forces = vectors.vector("w", size, "spacedim times the length of mu"), vectors.vector("f")
-    mass, name = group.group("M").matrix(len(forces), len(forces)), f"{group.path}M"
-    if bool(scipy.sparse.tril(mass, -1).count_nonzero()) != bool(scipy.sparse.triu(mass, 1).count_nonzero()):
-        mass = _whole(mass)
-    contacts = group.group("H").matrix(len(forces), size)
-    if group.has("G") and len(b := vectors.vector("b")):
-        links = group.group("G").matrix(len(forces), len(b))
-        mass, name = scipy.sparse.block_array([[mass, -links], [-links.T, None]]), f"{name} with G"
-        contacts = scipy.sparse.vstack([contacts, scipy.sparse.csr_array((len(b), size))], format="csr")
-        forces = np.concatenate([forces, b])
-    delassus, drift = _condense(mass, contacts, forces, name, group.budget)
-    return delassus, w + drift
+    w, f = vectors.vector("w", size, "spacedim times the length of mu"), vectors.vector("f")
+    M = group.group("M").matrix(len(f), len(f), mirrored=True)
+    return M, group.group("H").matrix(len(f), size), f, w
 
 
-def _whole(triangle: Sparse) -> Sparse:
-    """The symmetric matrix of which one triangle is stored."""
-    return triangle + triangle.T - scipy.sparse.diags_array(triangle.diagonal())
+def _whole(matrix: Sparse) -> Sparse:
+    """The symmetric matrix, if only one triangle is stored."""
+    below, above = (
+        part.count_nonzero() for part in (scipy.sparse.tril(matrix, -1), scipy.sparse.triu(matrix, 1))
+    )
+    if bool(below) == bool(above):
+        return matrix
+    return (matrix + matrix.T - scipy.sparse.diags_array(matrix.diagonal())).tocsr()
 
 
-def _condense(
-    matrix: Sparse, columns: Sparse, vector: Vector, name: str, budget: ByteBudget
-) -> tuple[Sparse, Vector]:
-    """``columns' inv(matrix) columns`` and ``columns' inv(matrix) vector``."""
-    size, count = columns.shape
-    if size == 0 or count == 0:
-        return scipy.sparse.csr_array((count, count)), np.zeros(count)
-    matrix = _narrow(scipy.sparse.csc_array(matrix))
-    matrix.eliminate_zeros()
-    try:
-        factors = splu(matrix)
-    except RuntimeError:
-        raise ValueError(f"{name} is singular") from None
-    _, block = connected_components(matrix, directed=False)
-    sizes = np.bincount(block)
-    members = scipy.sparse.csr_array((np.ones(size), (block, np.arange(size))))
-    touching = np.diff((members @ abs(columns)).indptr).astype(np.float64)
-    budget.spend(12 * int(min(touching @ touching, count * count)), "the condensed matrix W")
-    if sizes.max() <= _LARGEST_INVERTED_BLOCK:
-        # One right-hand side gives the k-th column of every block's inverse.
-        place = np.empty(size, dtype=np.int64)
-        place[members.indices] = np.arange(size) - np.repeat(members.indptr[:-1], sizes)
-        solved = factors.solve(np.eye(sizes.max())[place])
-        inverse = (members.T @ members).tocoo()
-        inverse.data = solved[inverse.row, place[inverse.col]]
-        condensed = columns.T @ inverse.tocsr() @ columns
-    else:
-        by_column = columns.tocsc()
-        chunks = (by_column[:, at : at + _COLUMNS_AT_ONCE] for at in range(0, count, _COLUMNS_AT_ONCE))
-        condensed = scipy.sparse.hstack(
-            [scipy.sparse.csc_array(columns.T @ factors.solve(chunk.toarray())) for chunk in chunks]
-        )
-    drift = columns.T @ factors.solve(vector)
-    if not (np.isfinite(condensed.data).all() and np.isfinite(drift).all()):
-        raise ValueError(f"{name} is singular")
-    return scipy.sparse.csr_array(condensed), drift
-
-
-def _narrow(matrix: Sparse) -> Sparse:
-    """Older versions of SciPy's SuperLU take 32-bit indices only."""
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    return matrix
+def _differ(first: Sparse, second: Sparse) -> bool:
+    """Whether an entry differs by more than the rounding of its row and its column."""
+    gaps, sizes = (first - second).tocoo(), abs(first) + abs(second)
+    rows, columns = (np.sqrt(np.ravel(sizes.sum(axis=axis))) for axis in (1, 0))
+    return bool((np.abs(gaps.data) > _SAME * rows[gaps.row] * columns[gaps.col]).any())
 
 
 class _Group:
     """An HDF5 group whose members are checked as they are read. Errors name the member."""
 
-    def __init__(self, node: Any, path: str, budget: ByteBudget) -> None:
-        self._node, self.path, self.budget = node, path, budget
+    def __init__(self, node: Any, path: str, budget: ByteBudget, transposed: bool | None) -> None:
+        self._node, self.path, self.budget, self._transposed = node, path, budget, transposed
 
     def has(self, name: str) -> bool:
         return self._node.get(name, getlink=True) is not None
@@ -132,7 +98,7 @@ class _Group:
         member = self._member(name)
         if not hasattr(member, "keys"):
             raise ValueError(f"{self.path}{name} must be a group")
-        return _Group(member, f"{self.path}{name}/", self.budget)
+        return _Group(member, f"{self.path}{name}/", self.budget, self._transposed)
 
     def vector(self, name: str, size: int | None = None, reason: str = "") -> Vector:
         vector = as_vector(self._numbers(name), self.path + name)
@@ -140,13 +106,19 @@ class _Group:
             raise ValueError(f"{self.path}{name} has {len(vector)} entries; expected {size}, {reason}")
         return vector
 
+    def coefficients(self, name: str, size: int | None = None) -> Vector:
+        mu = self.vector(name, size, "the length of mu")
+        if (mu < 0.0).any():
+            raise ValueError(f"{self.path}{name}[{mu.argmin()}] is {mu.min():g}; it must be 0 or more")
+        return mu
+
     def integer(self, name: str) -> int:
         numbers = self._integers(name)
         if len(numbers) != 1:
             raise ValueError(f"{self.path}{name} has {len(numbers)} entries; expected one number")
         return int(numbers[0])
 
-    def matrix(self, rows: int, columns: int) -> Sparse:
+    def matrix(self, rows: int, columns: int, *, mirrored: bool = False) -> Sparse:
         """The matrix that this group holds, which must have the shape that the vectors imply."""
         shape = self.integer("m"), self.integer("n")
         if shape != (rows, columns):
@@ -154,8 +126,17 @@ class _Group:
                 f"{self.path}m and n are {shape[0]} and {shape[1]}, but the vectors need {rows} and {columns}"
             )
         storage = self.integer("nz")
-        if storage >= 0:
-            return self._triplets(shape, storage)
+        readings = self._triplets(shape, storage) if storage >= 0 else [self._compressed(shape, storage)]
+        matrix, *others = map(_whole, readings) if mirrored else readings
+        if others and _differ(matrix, others[0]):
+            warnings.warn(
+                f"the triplets of {self.path[:-1]} fit either way round, and were read with their rows in i; "
+                "pass transposed=False to confirm that, or transposed=True if p holds the rows",
+                stacklevel=2,
+            )
+        return matrix
+
+    def _compressed(self, shape: tuple[int, int], storage: int) -> Sparse:
         if storage not in (_BY_COLUMNS, _BY_ROWS):
             raise ValueError(f"{self.path}nz is {storage}; it must be -1 (columns), -2 (rows) or a count")
         outer, inner = shape if storage == _BY_ROWS else shape[::-1]
@@ -167,15 +148,18 @@ class _Group:
         build = scipy.sparse.csr_array if storage == _BY_ROWS else scipy.sparse.csc_array
         return build((self._entries(len(indices)), indices, pointers), shape=shape).tocsr()
 
-    def _triplets(self, shape: tuple[int, int], count: int) -> Sparse:
-        rows, columns = (self._leading(self._integers(name), name, count) for name in "ip")
+    def _triplets(self, shape: tuple[int, int], count: int) -> list[Sparse]:
+        """The matrix, and then its other reading if that is possible too."""
+        indices = {name: self._leading(self._integers(name), name, count) for name in "ip"}
         # Published files hold the rows in i, as CSparse does, while FCLIB's header says that p holds them.
-        highest = rows.max(initial=0), columns.max(initial=0)
-        if count and np.less(highest[::-1], shape).all() and not np.less(highest, shape).all():
-            rows, columns = columns, rows
-        self._check_range(rows, "i", shape[0])
-        self._check_range(columns, "p", shape[1])
-        return scipy.sparse.csr_array((self._entries(count), (rows, columns)), shape=shape)
+        orders = ["pi" if self._transposed else "ip"]
+        if self._transposed is None and count:
+            fits = (o for o in ("ip", "pi") if np.less([indices[name].max() for name in o], shape).all())
+            orders = list(fits) or orders
+        for name, limit in zip(orders[0], shape, strict=True):
+            self._check_range(indices[name], name, limit)
+        entries = self._entries(count)
+        return [scipy.sparse.csr_array((entries, (indices[o[0]], indices[o[1]])), shape) for o in orders]
 
     def _entries(self, count: int) -> Vector:
         # What follows the used entries is uninitialized memory in some files.

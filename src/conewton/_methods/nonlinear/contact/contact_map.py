@@ -88,10 +88,9 @@ class ContactMap(NormalMap):
         return self._pattern.lu.solve(rhs)
 
     def measure(self, iterate: Iterate) -> tuple[Point, float]:
-        x, velocities, _ = iterate.state
+        x = iterate.state[0]
         reactions = (x * self._reaction_units)[:, : self._dimension].ravel()
-        velocities = (velocities * self._velocity_units)[:, : self._dimension].ravel()
-        return Point(reactions), self._problem._residual(reactions, velocities)
+        return Point(reactions), self._problem._assess(Point(reactions)).residual
 
     def _velocities(self, x: Dense) -> Dense:
         velocities = np.empty(x.shape)

@@ -44,6 +44,8 @@ class ContactSearch:
 
     def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
         assert isinstance(problem, FrictionContact)
+        if problem.mu_rolling is not None:
+            raise ValueError("rolling friction is not supported")
         no_reactions = problem._start_point(None)
         monitor.record(no_reactions if start is None else start, phase="smoothing")
         if start is not None and monitor.consider(no_reactions) <= monitor.tol:
