@@ -1,7 +1,8 @@
 """Assembly of a sparse ``left @ jacobian + right`` on a pattern that is built once.
 
-The rows of a small cone share one pattern. A large cone instead gets one more unknown for each rank-one term
-``outer(c, r)``: t = r'Jd for a term of `left` and t = r'd for a term of `right`, where d is the solution.
+The rows of a small cone share one pattern, unless `left` is diagonal. A large cone instead gets one more
+unknown for each rank-one term ``outer(c, r)``: t = r'Jd for a term of `left` and t = r'd for a term of
+`right`, where d is the solution.
 """
 
 import numpy as np
@@ -65,7 +66,7 @@ class SparseSystem:
         pattern = own + scipy.sparse.eye_array(size, format="csr")
         if layout.soc_count:
             members = _incidence(blocks, rows, (layout.linear + layout.soc_count, size))
-            shared = members @ pattern
+            shared = members @ pattern if self._ranks[0] else members
             large = layout.linear + np.flatnonzero(layout.soc_sizes > _LARGEST_SMALL_CONE)
             small = ~np.isin(blocks, large)
             pattern = pattern + _incidence(rows[small], blocks[small], members.shape[::-1]) @ shared
@@ -138,8 +139,9 @@ def _assemble(
                         on_left = left_rows[row - extra, other]
                     else:
                         on_right = right_rows[row - extra - left_rank, other]
-                    for at in range(pointers[other], pointers[other + 1]):
-                        work[columns[at]] += on_left * entries[at]
+                    if left_rank:
+                        for at in range(pointers[other], pointers[other + 1]):
+                            work[columns[at]] += on_left * entries[at]
                     work[other] += on_right
             if row + 1 == (end if row < size else extra + rank):
                 cone += 1

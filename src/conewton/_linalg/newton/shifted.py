@@ -10,11 +10,12 @@ from ..._cones.layout import Layout
 from ..._cones.spectral import SpectralOperator
 from ..._types import Matrix, Vector
 from ..rows import Rows
+from .blocks import BlockDiagonal
 from .general import GeneralSystem, in_best_format
 
 
 class ShiftedMatrix:
-    """A `NewtonMatrix` with rows alone, factored as inverse(I + H) (M + H), whose entries stay bounded."""
+    """A `NewtonMatrix` with rows alone, factored with its rows scaled so that the entries stay bounded."""
 
     solves_per_factorization = 10.0
 
@@ -35,8 +36,17 @@ class ShiftedMatrix:
         np.negative(self.M @ z, out=Ax)
 
     def factor(self, H: SpectralOperator, regularization: Vector, least_pivot: float) -> None:
-        self._left = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
-        right = H.with_eigenvalues((H.eigenvalues + max_norm(regularization)) * self._left.eigenvalues)
+        shifted = H.eigenvalues + max_norm(regularization)
+        right: SpectralOperator | BlockDiagonal
+        if isinstance(self.M, np.ndarray) or not H.layout.soc_count:
+            self._left: SpectralOperator | BlockDiagonal = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
+            right = H.with_eigenvalues(shifted / (1.0 + H.eigenvalues))
+        else:
+            # Mixing the rows of a cone would give each the entries of all, and several times the fill.
+            layout, diagonal, columns, rows = BlockDiagonal.of(H.with_eigenvalues(shifted))
+            scale = 1.0 / (1.0 + diagonal + np.abs(columns).sum(axis=0))
+            self._left = BlockDiagonal.of_diagonal(layout, scale)
+            right = BlockDiagonal(layout, scale * diagonal, scale * columns, rows)
         self._regular = self._general.factor(self.M, self._left, right)
 
     def solve(self, right_side: Vector) -> Vector:

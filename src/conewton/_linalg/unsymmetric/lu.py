@@ -1,96 +1,95 @@
-"""LU factors of sparse matrices that share a pattern, by SuperLU in an order that is found once."""
+"""LU factors of sparse matrices that share a pattern: our own, or SuperLU's where those are unstable."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
-from ..._cones.jordan import max_norm
 from ..._types import Sparse, Vector
-from ..memory import require_memory
-from ..orderings.choice import best_tree
-from ..orderings.graph import Graph
+from .static import StaticLU
 
-# A diagonal pivot is kept unless it is below this share of the largest entry in its row. Any other pivot
-# spoils the order, so the share is small and solutions are refined.
-_PIVOT_THRESHOLD = 1e-6
+# SuperLU first keeps our order, and a diagonal pivot unless it is below this share of the largest entry in
+# its row. Any other pivot spoils the order, so the share is small. Its last try has an order of its own.
+_BOLD_THRESHOLD, _SAFE_THRESHOLD = 1e-6, 0.1
 _REFINEMENTS = 3
 # Backward errors: refinement stops at the first, and above the second the pivots were too bold.
-_ACCURATE, _UNSTABLE = 1e-14, 1e-9
-_BYTES_PER_ENTRY = 12.0
+_ACCURATE, _UNSTABLE = 1e-14, 1e-11
 
 
 class SparseLU:
-    """Orders a canonical CSR pattern with a full diagonal once, and factors any values on it."""
+    """Analyses a canonical CSR pattern with a full diagonal once, and factors any values on it."""
 
     def __init__(self, pattern: Sparse) -> None:
-        size = pattern.shape[0]
-        numbered = scipy.sparse.csr_array(
-            (np.arange(1.0, pattern.nnz + 1), pattern.indices, pattern.indptr), pattern.shape
-        )
-        edges = scipy.sparse.triu(numbered + numbered.T, 1, format="coo")
-        tree = best_tree(Graph.of_edges(size, edges.row.astype(np.uint32), edges.col.astype(np.uint32)))
-        require_memory(2.0 * _BYTES_PER_ENTRY * float(tree.counts.sum(dtype=np.int64)))
-        self._order = order = tree.order.astype(np.intp)
-        ordered = numbered[order][:, order]
-        ordered.sort_indices()
-        self._sources = ordered.data.astype(np.intp) - 1
-        # SuperLU takes columns, so it gets the transpose. It then pivots along rows, whatever their scales.
-        parts = ordered.data, ordered.indices.astype(np.int32), ordered.indptr.astype(np.int32)
-        self._transposed = scipy.sparse.csc_array(parts, shape=pattern.shape)
-        self._matrix = self._transposed.T
-        self._factors: Any = None
-        self._bold = True
+        self._static = StaticLU(pattern)
+        parts = np.zeros(pattern.nnz), pattern.indices, pattern.indptr
+        self._matrix = scipy.sparse.csr_array(parts, shape=pattern.shape)
+        self._solve: Callable[[Vector, bool], Vector] | None = None
+        self._thresholds: list[float] = []  # Those that SuperLU has yet to try on this matrix.
 
     def factor(self, values: Vector) -> bool:
         """Factor the matrix with these finite values; False if it is singular."""
-        np.take(values, self._sources, out=self._transposed.data)
-        self._matrix.data = self._transposed.data
-        self._largest = max_norm(values)
-        return self._factor(_PIVOT_THRESHOLD)
+        self._matrix.data[:], self._largest = values, _largest(values)
+        self._thresholds = [_BOLD_THRESHOLD, _SAFE_THRESHOLD]
+        self._solve = self._static.solve
+        return self._static.factor(values) or self._factor_with_pivoting()
 
     def solve(self, rhs: Vector, transpose: bool = False) -> Vector:
-        ordered = rhs[self._order]
-        solution, error = self._refined(ordered, transpose)
-        if error > _UNSTABLE and self._bold and max_norm(rhs) < np.inf and self._factor(0.1):
-            solution, _ = self._refined(ordered, transpose)
-        result = np.empty(len(rhs))
-        result[self._order] = solution
-        return result
+        solution, error = self._refined(rhs, transpose)
+        while (
+            error > _UNSTABLE and self._thresholds and _largest(rhs) < np.inf and self._factor_with_pivoting()
+        ):
+            solution, error = self._refined(rhs, transpose)
+        return solution
 
-    def _factor(self, threshold: float) -> bool:
-        self._bold = threshold == _PIVOT_THRESHOLD
-        self._factors = None  # Free the old ones first.
+    def _factor_with_pivoting(self) -> bool:
+        from scipy.sparse.linalg import splu
+
+        threshold, order = self._thresholds.pop(0), self._static.order
+        bold = threshold == _BOLD_THRESHOLD
+        self._solve = None  # Free the old factors first.
+        self._static.release()
         try:
-            self._factors = splu(
-                self._transposed,
-                "NATURAL" if self._bold else "COLAMD",
+            # SuperLU takes columns, so it gets the transpose, and pivots along rows, whatever their scales.
+            factors = splu(
+                self._matrix[order][:, order].T,
+                "NATURAL" if bold else "COLAMD",
                 threshold,
                 relax=4,
                 panel_size=4,
-                options={"SymmetricMode": self._bold},
+                options={"SymmetricMode": bold},
             )
         except RuntimeError:
+            self._thresholds.clear()
             return False
+
+        def solve(rhs: Vector, transpose: bool) -> Vector:
+            solution = np.empty(len(rhs))
+            solution[order] = factors.solve(rhs[order], "N" if transpose else "T")
+            return solution
+
+        self._solve = solve
         return True
 
     def _refined(self, rhs: Vector, transpose: bool) -> tuple[Vector, float]:
         """A solution and its backward error."""
         best, least = np.full(len(rhs), np.nan), np.inf
-        if self._factors is None:
+        if self._solve is None:
             return best, least
-        matrix, mode = (self._transposed, "N") if transpose else (self._matrix, "T")
+        matrix = self._matrix.T if transpose else self._matrix
         solution, residual = np.zeros(len(rhs)), rhs
         for _ in range(_REFINEMENTS + 1):
-            solution = solution + self._factors.solve(residual, mode)
-            if max_norm(solution) > 1e250:
+            solution = solution + self._solve(residual, transpose)
+            if not (size := _largest(solution)) <= 1e250:
                 break
             residual = rhs - matrix @ solution
-            error = max_norm(residual) / (self._largest * max_norm(solution) + max_norm(rhs) + 1e-300)
+            error = _largest(residual) / (self._largest * size + _largest(rhs) + 1e-300)
             if not error < 0.5 * least:
                 break
             best, least = solution, error
             if error <= _ACCURATE:
                 break
         return best, least
+
+
+def _largest(vector: Vector) -> float:
+    return float(np.abs(vector).max(initial=0.0))
