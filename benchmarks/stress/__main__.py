@@ -17,7 +17,7 @@ from .. import tables
 from ..arguments import new_parser
 from .cases import KINDS, verdict
 
-_VERDICTS = ("right", "within tolerance", "missed", "wrong", "crashed")
+_VERDICTS = ("right", "within tolerance", "missed", "objective off", "wrong", "crashed")
 
 
 def _row(kind: str, seeds: range, options: argparse.Namespace) -> dict[str, float]:

@@ -266,7 +266,7 @@ KINDS: dict[str, Callable[[int], Case]] = {
 
 
 def verdict(case: Case, result: Any, tol: float = 1e-8) -> str:
-    """One of "right", "missed", "wrong", or "within tolerance".
+    """One of "right", "missed", "wrong", "objective off" (by more than 1e-5) or "within tolerance".
 
     The last is a point that passes the test of `solved` for a program that has, by a hair, no solution.
     """
@@ -276,5 +276,7 @@ def verdict(case: Case, result: Any, tol: float = 1e-8) -> str:
     if not case.error(result) <= 1.001 * tol:
         return "wrong"
     if result.status == case.truth:
-        return "right"
+        optimum = case.optimum
+        is_off = optimum is not None and abs(result.objective - optimum) > 1e-5 * max(1.0, abs(optimum))
+        return "objective off" if is_off else "right"
     return "within tolerance" if result.status == "solved" else "wrong"

@@ -1,0 +1,1 @@
+"""Small generated problems whose numbers differ widely in size, and whose truth is known exactly."""
