@@ -61,7 +61,7 @@ def resna(
     tole : float
         The bound on the 2-norm of the natural residual H_NR.
     tole_diff : float
-        The step of the forward differences.
+        The step of the forward differences; for a large entry, at least 1e-12 of its size.
     eta, eta_bar, rho, sigma, kappa, kappa_bar, kappa_hat : float
         As for `RegularizedSmoothing`.
     max_iter : int

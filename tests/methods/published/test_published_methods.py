@@ -251,8 +251,62 @@ def test_every_parameter_is_checked(kind, wrong):
         (cn.NonmonotoneSmoothing, {"eta": 50}, r"eta .* \(0, 50\)"),
         (cn.NonmonotoneSmoothing, {"p": 3}, "smoothing='polynomial' only"),
         (cn.SmoothingBroyden, {"epsilon": 0.2}, "epsilon must be"),
+        (cn.SquaredSmoothing, {"theta": 2.5}, r"theta .* \[0, 2\]"),
+        (cn.SmoothingBroyden, {"initial": np.ones((2, 3))}, "initial"),
     ],
 )
 def test_the_papers_conditions_on_parameters(kind, parameters, message):
     with pytest.raises(ValueError, match=message):
         kind(**parameters)
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        (cn.NonmonotoneSmoothing(beta=lambda k: k), r"beta\(1\) must be a number in \[0, 1\)"),
+        (cn.SmoothingBroyden(eta=lambda k: -1), r"eta\(\d+\) must be"),
+        (cn.SmoothingBroyden(initial=np.eye(3)), r"initial .*\(2, 2\)"),
+        (cn.SmoothingBroyden(initial=scipy.sparse.csr_array((2, 2))), "initial must be invertible"),
+    ],
+)
+def test_parameters_that_can_be_checked_only_in_a_solve(method, message):
+    name = "nonmonotone" if isinstance(method, cn.NonmonotoneSmoothing) else "broyden"
+    with pytest.raises(ValueError, match=message):
+        cn.solve(problem_for(name, lambda x: x**2 + 1), method=method, start=[2])
+
+
+def test_with_merit_tol_the_answer_is_the_point_that_passed():
+    problem, method = miao_example("5.2"), cn.NonmonotoneSmoothing(merit_tol=1e-6)
+    solved_earlier = 0
+    for start in np.random.default_rng(0).uniform(-1, 1, (5, problem.cones.size)):
+        records = []
+        result = cn.solve(problem, method=method, start=start, callback=records.append)
+        assert records[-1].merit <= 1e-6 and result.residual == records[-1].residual
+        assert result.x.tolist() == records[-1].x.tolist()
+        solved_earlier += any(record.residual <= result.residual for record in records[:-1])
+    assert solved_earlier
+
+
+@pytest.mark.parametrize("kind", [cn.SquaredSmoothing, cn.RegularizedSmoothing, cn.SmoothingBroyden])
+@pytest.mark.parametrize(
+    ("cones", "name"),
+    [({"psd": [2]}, "semidefinite"), ({"exp": 1}, "exponential"), ({"power": [0.5]}, "power")],
+)
+def test_cones_beyond_the_papers_are_refused_by_name(kind, cones, name):
+    program = cn.ConeProgram(np.ones(3), -np.eye(3), np.zeros(3), cn.Cones(**cones))
+    with pytest.raises(ValueError, match=f"{kind.__name__} does not take {name} cones"):
+        cn.solve(program, method=kind())
+
+
+def test_the_nonmonotone_method_refuses_a_semidefinite_cone():
+    with pytest.raises(ValueError, match="semidefinite"):
+        cn.solve(cn.InequalitySystem(lambda x: x, cn.Cones(psd=[2])), method="nonmonotone", start=np.ones(3))
+
+
+def test_the_value_starts_at_f_of_the_start():
+    problem = cn.Complementarity(lambda x: x + 2, cn.Cones(nonneg=1))
+    merits = [
+        cn.solve(problem, method=m, start=[1], max_iter=0).history[0].merit
+        for m in ("regularized", "broyden")
+    ]
+    assert merits == pytest.approx([1, np.hypot(1 + 3 - np.sqrt(1 + 9 + 2), 1)])

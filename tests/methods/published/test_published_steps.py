@@ -37,7 +37,7 @@ def chen_step(H, z, gamma):
 
 
 @pytest.mark.parametrize(
-    ("theta", "power", "tau"), [(0, 1, None), (0, 1, 0.1), (0.5, 1, None), (0.1, 2, None)]
+    ("theta", "power", "tau"), [(0, 1, None), (0, 1, 0.1), (0.5, 1, None), (0.1, 2, None), (2, 1, None)]
 )
 def test_squared_smoothing_runs_on_the_system_6_3(theta, power, tau):
     c, A, b, sizes = chen_data(10)
@@ -115,7 +115,7 @@ def test_regularized_smoothing_follows_algorithm_4_1(kappa_hat):
     assert outer >= 2
 
 
-@pytest.mark.parametrize("beta", [0.0, 0.85])
+@pytest.mark.parametrize("beta", [0.0, 0.85, lambda k: 0.9 * (k % 2)])
 def test_nonmonotone_smoothing_follows_algorithm_4_1(beta):
     problem, c = miao_example("5.3"), 0.5
 
@@ -132,16 +132,25 @@ def test_nonmonotone_smoothing_follows_algorithm_4_1(beta):
     G, S, tau = norm(H(z)) ** 2, 1.0, 0.02
     records = iterates(problem, cn.NonmonotoneSmoothing(c=c, beta=beta), z[1:7], 5)
     assert min(record.step for record in records) < 1
-    for record in records:
+    for k, record in enumerate(records):
+        memory = S * (beta(k) if callable(beta) else beta)
         d = np.linalg.solve(numerical_jacobian(H, z), tau * np.eye(12)[0] - H(z))
         z = z + search(z, d, G) * d
         psi = norm(H(z)) ** 2
-        G, S, tau = (beta * S * G + psi) / (beta * S + 1), beta * S + 1, min(tau, 0.02 * psi)
+        G, S, tau = (memory * G + psi) / (memory + 1), memory + 1, min(tau, 0.02 * psi)
         assert_allclose([record.mu, *record.x, record.merit], [*z[:7], np.sqrt(psi)], atol=1e-4)
 
 
-@pytest.mark.parametrize("initial", ["identity", "jacobian"])
-def test_smoothing_broyden_follows_algorithm_a(initial):
+@pytest.mark.parametrize(
+    ("initial", "eta"),
+    [
+        ("identity", 0.95),
+        ("jacobian", 0.95),
+        (np.eye(16) + np.eye(16, k=1), 0.95),
+        ("identity", lambda k: 9 / (k + 1) ** 2),
+    ],
+)
+def test_smoothing_broyden_follows_algorithm_a(initial, eta):
     example = GUI_EXAMPLES[15]
     A, cones = np.array(example.A), cn.Cones(soc=example.sizes)
 
@@ -160,12 +169,16 @@ def test_smoothing_broyden_follows_algorithm_a(initial):
                 return t
             if abs(norm(F(u + t * d)) ** 2 - now) / t <= 0.01:
                 break
-        allowed = (1 + 0.95**k) * now
+        allowed = (1 + (eta(k) if callable(eta) else eta**k)) * now
         return longest_step(0.5, lambda t: norm(F(u + t * d)) ** 2 <= allowed - t**2 * (now + d @ d) / 2)
 
     u = np.array([*example.x, *example.y, *example.z, 1.0])
-    B = np.eye(16) if initial == "identity" else numerical_jacobian(F, u)
-    records = iterates(example.program(), cn.SmoothingBroyden(initial=initial), example.start(), 15)
+    B = (
+        {"identity": np.eye(16), "jacobian": numerical_jacobian(F, u)}[initial]
+        if np.isscalar(initial)
+        else initial
+    )
+    records = iterates(example.program(), cn.SmoothingBroyden(initial=initial, eta=eta), example.start(), 15)
     for k, record in enumerate(records):
         d = np.linalg.solve(B, -F(u))
         s = search(u, d, k) * d

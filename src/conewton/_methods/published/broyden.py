@@ -7,18 +7,21 @@ from functools import cache
 from typing import ClassVar, Literal
 
 import numpy as np
+import scipy.sparse.linalg
+from numpy.typing import ArrayLike
 
 from ..._cones.fischer_burmeister import fischer_burmeister, fischer_burmeister_slopes
 from ..._cones.spectral import SpectralOperator
 from ..._linalg.newton.general import GeneralSystem
 from ..._problems.base import ComplementaritySystem, Point, Problem
+from ..._problems.validation import as_matrix
 from ..._types import Matrix, Vector
 from ..base import PublishedMethod
 from ..monitor import Monitor
 from .broyden_inverse import BroydenInverse
 from .paper_form import COMPLEMENTARITY_TYPES, paper_form
-from .parameters import require_among, require_between
-from .published_steps import SINGULAR, TOO_SHORT, record_and_test, step_lengths
+from .parameters import require_among, require_between, term
+from .published_steps import SINGULAR, TOO_SHORT, record_and_test, require_second_order, step_lengths
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,9 +34,10 @@ class SmoothingBroyden(PublishedMethod):
 
     Parameters
     ----------
-    initial : {"identity", "jacobian"}
-        The first matrix. With the paper's identity no Jacobian is ever evaluated. The Jacobian at the start
-        costs one factorization and saves many steps.
+    initial : {"identity", "jacobian"}, array_like or sparse
+        The first matrix B_0. With the identity no Jacobian is ever evaluated. The Jacobian at the start
+        costs one factorization and saves many steps. A matrix of your own has the columns (x, y, z, mu) and
+        the rows of F in (11).
     lambda_, sigma3 : float, in (0, 1) and positive
         The full step d is taken if it brings ``|F|`` down to ``lambda_ |F| - sigma3 |d|^2``, as in (21).
     delta : float, in (0, 1)
@@ -44,8 +48,9 @@ class SmoothingBroyden(PublishedMethod):
         Where the slope of ``|F|^2`` is below this, the rule (16) of Li and Fukushima takes over.
     sigma1, sigma2 : float, positive
         The weights of ``|F|^2`` and ``|d|^2`` in (16).
-    eta : float, in (0, 1)
-        Step k may raise ``|F|^2`` by the fraction ``eta**k``.
+    eta : float in (0, 1), or callable
+        Step k = 0, 1, ... may raise ``|F|^2`` by the fraction ``eta**k``, or ``eta(k)``. These fractions must
+        not be negative, and the paper's theorems need their sum to be finite.
     mu0 : float, positive
         The first smoothing parameter.
     min_step : float, in (0, 1)
@@ -62,7 +67,7 @@ class SmoothingBroyden(PublishedMethod):
     (array([1.]), 0)
     """
 
-    initial: Literal["identity", "jacobian"] = "identity"
+    initial: Literal["identity", "jacobian"] | ArrayLike | Matrix = "identity"
     lambda_: float = 0.5
     delta: float = 0.5
     sigma1: float = 0.5
@@ -70,7 +75,7 @@ class SmoothingBroyden(PublishedMethod):
     sigma3: float = 0.5
     epsilon: float = 0.1
     epsilon0: float = 0.01
-    eta: float = 0.95
+    eta: float | Callable[[int], float] = 0.95
     mu0: float = 1.0
     min_step: float = 1e-10
     merit_tol: float | None = None
@@ -79,8 +84,15 @@ class SmoothingBroyden(PublishedMethod):
     _accepts: ClassVar[tuple[type[Problem], ...]] = COMPLEMENTARITY_TYPES
 
     def __post_init__(self) -> None:
-        require_among("initial", self.initial, ("identity", "jacobian"))
-        for name in ("lambda_", "delta", "eta", "min_step"):
+        if shape := np.shape(self.initial):
+            object.__setattr__(
+                self, "initial", as_matrix(self.initial, "initial", (shape[0], shape[0])).copy()
+            )
+        else:
+            require_among("initial", self.initial, ("identity", "jacobian"))
+        if not callable(self.eta):
+            require_between("eta", self.eta, 0.0, 1.0)
+        for name in ("lambda_", "delta", "min_step"):
             require_between(name, getattr(self, name), 0.0, 1.0)
         for name in ("sigma1", "sigma2", "sigma3", "epsilon0", "mu0"):
             require_between(name, getattr(self, name), 0.0)
@@ -88,6 +100,7 @@ class SmoothingBroyden(PublishedMethod):
         require_between("merit_tol", self.merit_tol, 0.0, optional=True)
 
     def _run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
+        require_second_order(self, problem)
         system, slack = paper_form(problem, start)
         equations = _Equations(system)
 
@@ -124,6 +137,13 @@ class SmoothingBroyden(PublishedMethod):
     def _initial_solver(
         self, equations: "_Equations", u: Vector, monitor: Monitor
     ) -> Callable[[Vector], Vector]:
+        if not isinstance(self.initial, str):
+            matrix = as_matrix(self.initial, "initial", (len(u), len(u)))
+            monitor.factorizations += 1
+            try:
+                return scipy.sparse.linalg.splu(scipy.sparse.csc_array(matrix)).solve
+            except RuntimeError:
+                raise ValueError("initial must be invertible") from None
         if self.initial == "identity":
             return lambda rhs: rhs
         return equations.factor(u, equations.system.jacobian(equations.unpack(u)[0]), monitor)
@@ -146,7 +166,9 @@ class SmoothingBroyden(PublishedMethod):
                 return step, "monotone"
             if abs(trial @ trial - squared) <= self.epsilon0 * step:  # (19).
                 break
-        allowed = (1.0 + self.eta**monitor.iterations) * squared
+        k = monitor.iterations
+        eta = term("eta", self.eta, k, math.inf, with_low=True) if callable(self.eta) else self.eta**k
+        allowed = (1.0 + eta) * squared
         cost = self.sigma1 * squared + self.sigma2 * direction_squared
         for step in step_lengths(monitor, self.delta, self.min_step):
             if along(step) @ along(step) <= allowed - step * step * cost:  # (16).

@@ -4,6 +4,7 @@ The paper's y and Phi_mu(y) are zero on the equations here, which makes f_I - y 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Literal, NamedTuple
@@ -17,8 +18,8 @@ from ..._types import Matrix, Vector
 from ..base import PublishedMethod
 from ..monitor import Monitor
 from .nonmonotone_systems import DampedLeastSquares, ShiftedJacobian
-from .parameters import require_among, require_between
-from .published_steps import TOO_SHORT, record_and_test, step_lengths
+from .parameters import require_among, require_between, term
+from .published_steps import TOO_SHORT, record_and_test, require_second_order, step_lengths
 
 
 class _Iterate(NamedTuple):
@@ -55,8 +56,8 @@ class NonmonotoneSmoothing(PublishedMethod):
         Each step aims at ``mu = eta * sigma * min(1, |H|^2)``. The tables use 1e-5 to 0.02.
     eta : float, in (0, 1 / sigma)
         The first smoothing parameter.
-    beta : float, in [0, 1)
-        The memory of the line search; 0 makes it monotone.
+    beta : float or callable, in [0, 1)
+        The memory of the line search; 0 makes it monotone. A function of k = 0, 1, ... gives each beta_k.
     gamma : float, in (0, 1)
         The factor by which the line search shortens a step.
     xi : float, in (0, 1/2)
@@ -81,7 +82,7 @@ class NonmonotoneSmoothing(PublishedMethod):
     c: float = 1.0
     sigma: float = 0.02
     eta: float = 1.0
-    beta: float = 0.01
+    beta: float | Callable[[int], float] = 0.01
     gamma: float = 0.3
     xi: float = 1e-4
     seed: int | None = None
@@ -100,13 +101,15 @@ class NonmonotoneSmoothing(PublishedMethod):
         for name in ("sigma", "gamma", "min_step"):
             require_between(name, getattr(self, name), 0.0, 1.0)
         require_between("eta", self.eta, 0.0, 1.0 / self.sigma)
-        require_between("beta", self.beta, 0.0, 1.0, with_low=True)
+        if not callable(self.beta):
+            require_between("beta", self.beta, 0.0, 1.0, with_low=True)
         require_between("xi", self.xi, 0.0, 0.5)
         if self.seed is not None and not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
             raise ValueError(f"seed must be None or a whole number, 0 or more; got {self.seed!r}")
         require_between("merit_tol", self.merit_tol, 0.0, optional=True)
 
     def _run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
+        require_second_order(self, problem)
         assert isinstance(problem, InequalitySystem)
         layout, x = problem.cones._layout, problem._start_point(start).x
         square = len(x) == layout.size
@@ -150,7 +153,9 @@ class NonmonotoneSmoothing(PublishedMethod):
             z = trial
 
             # Step 5: (4.3).
-            memory = self.beta * count
+            k = monitor.iterations
+            beta = term("beta", self.beta, k, 1.0, with_low=True) if callable(self.beta) else self.beta
+            memory = beta * count
             count, reference = memory + 1.0, (memory * reference + z.psi) / (memory + 1.0)
             tau = min(tau, self.sigma * z.psi)
 

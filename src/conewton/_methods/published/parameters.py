@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 
 def require_between(
@@ -25,6 +25,15 @@ def require_between(
     number = float(value)
     if not (low < number < high or (with_low and number == low) or (with_high and number == high)):
         raise ValueError(message)
+
+
+def term(
+    name: str, sequence: Callable[[int], float], k: int, high: float, *, with_low: bool = False
+) -> float:
+    """Term k of a sequence that the user gave as a function, checked to lie between 0 and `high`."""
+    value = sequence(k)
+    require_between(f"{name}({k})", value, 0.0, high, with_low=with_low)
+    return float(value)
 
 
 def require_among(name: str, value: object, choices: Collection[object]) -> None:

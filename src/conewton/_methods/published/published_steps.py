@@ -3,11 +3,21 @@
 import math
 from collections.abc import Iterator
 
-from ..._problems.base import Point
+from ..._problems.base import Point, Problem
 from ..monitor import Finished, Monitor
 
 SINGULAR = "the Newton matrix is singular or not finite"
 TOO_SHORT = "the line search found no acceptable step"
+
+
+def require_second_order(method: object, problem: Problem) -> None:
+    """Refuse the cones that the papers do not treat."""
+    for field, name in (("psd", "semidefinite"), ("exp", "exponential"), ("power", "power")):
+        if getattr(getattr(problem, "cones", None), field, None):
+            raise ValueError(
+                f"method {type(method).__name__} does not take {name} cones, only equations, half lines and "
+                "second-order cones; leave method out to use the default"
+            )
 
 
 def record_and_test(
@@ -20,7 +30,10 @@ def record_and_test(
     merit: float,
     merit_tol: float | None,
 ) -> bool:
-    """Log an iterate and say whether the paper's test holds. With `merit_tol`, that test replaces `tol`."""
+    """Log an iterate and say whether the paper's test holds. With `merit_tol`, that test replaces `tol`.
+
+    The point that passes is the answer, though an earlier one may have had a smaller residual.
+    """
     passed = merit <= (merit_tol or 0.0)
     try:
         monitor.record(point, phase=phase, mu=mu, step=step, merit=merit, stop_when_solved=merit_tol is None)
@@ -30,6 +43,8 @@ def record_and_test(
     if not math.isfinite(merit):
         # Every line search refuses such points, so this is the first iterate.
         monitor.give_up("the function is NaN or overflows at the start")
+    if passed:
+        monitor.prefer(point)
     return passed
 
 

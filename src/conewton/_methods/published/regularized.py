@@ -21,7 +21,7 @@ from ..base import PublishedMethod
 from ..monitor import Monitor
 from .paper_form import COMPLEMENTARITY_TYPES, paper_form
 from .parameters import require_between
-from .published_steps import SINGULAR, TOO_SHORT, record_and_test, step_lengths
+from .published_steps import SINGULAR, TOO_SHORT, record_and_test, require_second_order, step_lengths
 
 
 class _Iterate(NamedTuple):
@@ -120,6 +120,7 @@ class RegularizedSmoothing(PublishedMethod):
         require_between("merit_tol", self.merit_tol, 0.0, optional=True)
 
     def _run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
+        require_second_order(self, problem)
         self._iterate(*paper_form(problem, start), monitor)
 
     def _iterate(self, system: ComplementaritySystem, y: Vector, monitor: Monitor) -> _Iterate:

@@ -21,7 +21,7 @@ from ..monitor import Monitor
 from .block_algebra import add_product
 from .paper_form import COMPLEMENTARITY_TYPES, paper_form
 from .parameters import require_among, require_between
-from .published_steps import SINGULAR, TOO_SHORT, record_and_test, step_lengths
+from .published_steps import SINGULAR, TOO_SHORT, record_and_test, require_second_order, step_lengths
 
 _Operator = SpectralOperator | BlockDiagonal
 
@@ -59,8 +59,9 @@ class SquaredSmoothing(PublishedMethod):
     tau : float, in (0, 1), optional
         Halve `gamma` and `tau` until (6.6) holds: ``gamma |H| + tau sqrt(n) < 1`` at the start. The paper's
         tables do so from 0.1.
-    theta : float, in [0, 1]
-        The weight of the penalty in (6.7).
+    theta : float, in [0, 2]
+        The weight of the penalty in (6.7), where the paper goes up to 1. With ``penalty_power=1``, 2 gives
+        the penalized function of its Section 2 and Example 3.4.
     penalty_power : {2, 1}
         The penalty is ``x+^2 o F+^2``, which is differentiable, or the ``x+ o F+`` of the paper's Section 2.
     feasibility_projection : bool
@@ -99,13 +100,14 @@ class SquaredSmoothing(PublishedMethod):
         require_between("gamma", self.gamma, 0.0, 1.0)
         require_between("epsilon_bar", self.epsilon_bar, 0.0, 1.0 / self.gamma)
         require_between("tau", self.tau, 0.0, 1.0, optional=True)
-        require_between("theta", self.theta, 0.0, 1.0, with_low=True, with_high=True)
+        require_between("theta", self.theta, 0.0, 2.0, with_low=True, with_high=True)
         require_among("penalty_power", self.penalty_power, (2, 1))
         require_among("feasibility_projection", self.feasibility_projection, (True, False))
         require_between("min_step", self.min_step, 0.0, 1.0)
         require_between("merit_tol", self.merit_tol, 0.0, optional=True)
 
     def _run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
+        require_second_order(self, problem)
         system = paper_form(problem, start).system
         newton = GeneralSystem(system.layout)
         projection = _FeasibilityProjection(system, monitor)
