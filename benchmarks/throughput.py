@@ -15,7 +15,7 @@ import scipy.sparse
 from threadpoolctl import threadpool_limits
 
 import conewton as cn
-from conewton._parallel.process import close_idle
+from conewton._parallel.pool import close_idle
 
 from . import checker, tables
 from .arguments import new_parser

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import conewton as cn
-from conewton._parallel import process
+from conewton._parallel import pool
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 ONE = cn.Cones(nonneg=1)
@@ -45,7 +45,7 @@ def answers(results):
 @pytest.fixture(scope="module", autouse=True)
 def no_workers_left():
     yield
-    process.close_idle()
+    pool.close_idle()
 
 
 @pytest.fixture(scope="module")
@@ -96,11 +96,11 @@ def test_workers_give_the_answers_of_solve_and_are_reused():
     problems = [program(value) for value in range(12)]
     results = cn.solve_many(problems, jobs=2, tol=1e-6)
     assert [result.x.tolist() for result in results] == [cn.solve(p, tol=1e-6).x.tolist() for p in problems]
-    kept = set(process._idle)
+    kept = set(pool._idle)
     assert kept
     warm = cn.solve_many(problems, jobs=2, starts=results, max_iter=0, tol=1e-6)
     assert all(result.success for result in warm)
-    assert kept <= set(process._idle)
+    assert kept <= set(pool._idle)
 
 
 @posix_only
@@ -113,13 +113,16 @@ def test_a_killed_worker_loses_nothing(where, tmp_path):
     assert (tmp_path / "died").exists() and "worker" in results[2].message
 
 
-@pytest.mark.parametrize("program_text", ["raise SystemExit(1)", None])
-def test_the_caller_does_the_work_if_no_worker_can_start(monkeypatch, program_text):
-    process.close_idle()
-    if program_text:
-        monkeypatch.setattr(process, "_PROGRAM", program_text)
+@pytest.mark.parametrize("obstacle", ["a broken environment", "no semaphores"])
+def test_the_caller_does_the_work_if_no_worker_can_start(monkeypatch, tmp_path, obstacle):
+    def refuse(*arguments, **options):
+        raise OSError("not on this system")
+
+    pool.close_idle()
+    if obstacle == "no semaphores":
+        monkeypatch.setattr(pool.loky, "ProcessPoolExecutor", refuse)
     else:
-        monkeypatch.setattr(sys, "executable", "")
+        monkeypatch.setitem(pool._ONE_THREAD, "PYTHONHOME", str(tmp_path))
     assert answers(cn.solve_many([program(value) for value in range(1, 6)], jobs=2)) == [1, 2, 3, 4, 5]
 
 
@@ -169,6 +172,34 @@ def test_ctrl_c_stops_the_batch_and_keeps_what_is_done(where, tmp_path):
         assert results[3].x.size == 0
     if where.get("jobs") == 1:
         assert results[0].success
+
+
+@posix_only
+@pytest.mark.parametrize("ending", ["two presses", "the caller is killed"])
+def test_a_deaf_worker_does_not_outlive_its_caller(tmp_path, ending):
+    (tmp_path / "script.py").write_text(
+        "import os, time, conewton as cn\n"
+        "def F(x):\n"
+        "    while True:\n"
+        "        try:\n"
+        "            os.write(2, b'.')\n"
+        "            time.sleep(100)\n"
+        "        except KeyboardInterrupt:\n"
+        "            pass\n"
+        "cn.solve_many([cn.Complementarity(F, cn.Cones(nonneg=1))] * 2, jobs=2)\n"
+    )
+    command = [sys.executable, "script.py"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, start_new_session=True) as caller:
+        assert caller.stderr.read(2) == b".."
+        if ending == "two presses":
+            os.killpg(caller.pid, signal.SIGINT)  # As a terminal does.
+            assert caller.stderr.read(2) == b".."
+            os.killpg(caller.pid, signal.SIGINT)
+        else:
+            caller.kill()
+        # The pipe closes only when the workers, which share it, have gone too.
+        rest = caller.communicate(timeout=30)[1]
+    assert (b"KeyboardInterrupt" in rest) == (ending == "two presses")
 
 
 def test_a_callback_stops_only_its_own_solve_but_ctrl_c_stops_all():

@@ -7,9 +7,10 @@ from typing import Any, Self
 
 
 class InterruptWatch:
-    """Within its block Ctrl-C acts as usual, and also sets `pressed`."""
+    """Within its block Ctrl-C sets `pressed`, and acts as usual; if `patient`, only from the second press."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, patient: bool = False) -> None:
+        self._patient = patient
         self.pressed = False
         self._previous: Any = None
 
@@ -28,5 +29,6 @@ class InterruptWatch:
         try:
             self._previous(number, frame)
         except KeyboardInterrupt:
-            self.pressed = True
-            raise
+            again, self.pressed = self.pressed, True
+            if again or not self._patient:
+                raise

@@ -1,156 +1,131 @@
-"""A batch on worker processes of this machine.
+"""A batch on worker processes of this machine, which loky starts, feeds and retires.
 
-The executors of the standard library and of loky fail every pending task when one worker dies, and cannot
-interrupt a task so that it still returns. Here each worker has its own pipes and one task at a time.
+An executor fails all its tasks when one worker dies, so each has one worker and one task at a time.
 """
 
 import collections
-import math
+import contextlib
+import multiprocessing
 import os
 import pickle
-import queue
-import threading
-from typing import Any
+import re
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from .channel import Kind
-from .process import WorkerProcess, keep_idle, take_idle
-from .tasks import Batch, Failure, Untransportable, packed
+import loky
+
+from . import worker
+from .interrupts import InterruptWatch
+from .tasks import Batch, Failure, packed
 
 # A task is blamed once this many workers have died while they held it.
 _ATTEMPTS = 3
-# Windows delivers Ctrl-C only between waits.
-_WAIT_SECONDS = 0.2
+_IDLE_SECONDS = 60.0
+# How soon a notice or a Ctrl-C is passed on.
+_WAIT_SECONDS = 0.05
+_ONE_THREAD = {
+    "VECLIB_MAXIMUM_THREADS": "1",
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")},
+}
+
+usable_cores = loky.cpu_count
 
 
-def usable_cores() -> int:
-    """The cores that this process may use, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        with open("/sys/fs/cgroup/cpu.max") as file:
-            quota, period = map(int, file.read().split())
-    except (OSError, ValueError):
-        return cores
-    return min(cores, math.ceil(quota / period))
+class _Worker:
+    """An executor, and a line to its process: notices come up it, and the order to stop goes down."""
+
+    def __init__(self) -> None:
+        self.line, far_end = multiprocessing.Pipe()
+        self.has_started = False
+        self.executor = loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=worker.start, initargs=(far_end,), env=_ONE_THREAD
+        )
+
+
+# Kept from earlier batches, which spares the next one its imports.
+_idle: list[_Worker] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 def run_in_workers(batch: Batch, jobs: int, *, reuse: bool) -> None:
-    """Run the tasks on `jobs` workers. With `reuse`, the workers outlive the batch for a while."""
-    pool = _Pool(batch, reuse)
+    """Run the tasks on `jobs` workers, but for those that none can take. With `reuse`, keep the workers."""
+    pool = _Pool(batch, jobs, _idle if reuse else [])
     try:
-        try:
-            pool.start(jobs)
-            pool.collect()
-        except KeyboardInterrupt:
-            batch.interrupted = True
-        if batch.interrupted:
-            pool.stop()
-            pool.collect()
+        with InterruptWatch(patient=True) as watch:
+            while not (batch.interrupted or watch.pressed) and pool.fill():
+                pool.collect()
+            batch.interrupted |= watch.pressed
+            for _, busy in pool.running.values():
+                busy.line.send("stop")
+            while pool.running:
+                pool.collect()
     finally:
-        pool.kill()
+        for _, busy in pool.running.values():
+            busy.executor.shutdown(kill_workers=True)
+        if not reuse:
+            close_idle(pool.idle)
+
+
+def close_idle(workers: list[_Worker] = _idle) -> None:
+    while workers:
+        workers.pop().executor.shutdown(wait=False)
 
 
 class _Pool:
-    """One thread serves each worker. The caller's thread only waits, so Ctrl-C never cuts a message."""
-
-    def __init__(self, batch: Batch, reuse: bool) -> None:
-        self.batch = batch
-        self.reuse = reuse
+    def __init__(self, batch: Batch, jobs: int, idle: list[_Worker]) -> None:
+        self.batch, self.jobs, self.idle = batch, jobs, idle
         self.waiting = collections.deque(range(len(batch.tasks)))
-        self.events: queue.SimpleQueue[tuple[Kind | None, Any]] = queue.SimpleQueue()
-        self.workers: dict[threading.Thread, WorkerProcess] = {}
-        self.serving: set[threading.Thread] = set()
-        self.stopped = False
-        self.lock = threading.Lock()
+        self.running: dict[Future[tuple[str, bytes]], tuple[int, _Worker]] = {}
+        self.deaths: collections.Counter[int] = collections.Counter()
 
-    def start(self, jobs: int) -> None:
-        for _ in range(jobs):
-            threading.Thread(target=self._serve, daemon=True).start()
+    def fill(self) -> bool:
+        """Give each worker a task, and say whether any is running."""
+        while self.waiting and len(self.running) < self.jobs:
+            index, free = self.waiting.popleft(), None
+            if (payload := packed(self.batch.tasks[index])) is None:
+                continue
+            with contextlib.suppress(IndexError):
+                free = self.idle.pop()
+            try:
+                free = free or _Worker()
+                self.running[free.executor.submit(worker.run, payload)] = index, free
+            except Exception:
+                # Either it died while idle, or this system lets no process start.
+                self.jobs -= not (free and free.has_started)
+                self.waiting.appendleft(index)
+        return bool(self.running)
 
     def collect(self) -> None:
-        """Pass events on until every thread has ended, or an outcome calls for a stop."""
-        while self.stopped or not self.batch.interrupted:
-            with self.lock:
-                idle = not self.serving and (self.stopped or not self.waiting)
-            try:
-                kind, content = self.events.get(not idle, _WAIT_SECONDS)
-            except queue.Empty:
-                if idle:
-                    return
+        done = wait(self.running, _WAIT_SECONDS, FIRST_COMPLETED).done
+        for _, busy in self.running.values():
+            while busy.line.poll():
+                busy.has_started = True
+                if notice := busy.line.recv():
+                    self.batch.on_notice(notice)
+        for future in done:
+            index, free = self.running.pop(future)
+            if self.batch.interrupted or future.exception():
+                free.executor.shutdown(wait=False)
+            else:
+                self.idle.append(free)
+            if error := future.exception():
+                self._lose(index, free, error)
                 continue
-            match kind:
-                case Kind.OUTCOME:
-                    self.batch.record(*content)
-                case Kind.NOTICE:
-                    self.batch.on_notice(content)
-                case Kind.PRINTED:
-                    print(content, end="", flush=True)
-
-    def stop(self) -> None:
-        """Start no more tasks, and press Ctrl-C in those that run."""
-        for worker in self._halt():
-            worker.interrupt()
-
-    def kill(self) -> None:
-        for worker in self._halt():
-            worker.kill()
-
-    def _halt(self) -> list[WorkerProcess]:
-        with self.lock:
-            self.stopped = True
-            return list(self.workers.values())
-
-    def _serve(self) -> None:
-        thread = threading.current_thread()
-        try:
-            while (index := self._claim(thread)) is not None:
-                self.events.put((Kind.OUTCOME, (index, self._outcome(thread, index))))
-        finally:
-            with self.lock:
-                worker, keep = self.workers.pop(thread, None), self.reuse and not self.stopped
-            if worker is not None and keep:
-                keep_idle(worker)
-            elif worker is not None:
-                worker.close()
-            with self.lock:
-                self.serving.discard(thread)
-            self.events.put((None, None))
-
-    def _claim(self, thread: threading.Thread) -> int | None:
-        with self.lock:
-            self.serving.add(thread)
-            return self.waiting.popleft() if self.waiting and not self.stopped else None
-
-    def _outcome(self, thread: threading.Thread, index: int) -> Any:
-        payload = packed(self.batch.tasks[index])
-        if payload is None:
-            return Untransportable()
-        ever_ready = False
-        for _ in range(_ATTEMPTS):
+            printed, reply = future.result()
+            print(printed, end="", flush=True)
             try:
-                worker = self._worker(thread)
-            except OSError:
-                return Untransportable()
-            if worker is None:
-                return None
-            reply = worker.run(payload, lambda kind, text: self.events.put((kind, text)))
-            if reply is not None:
-                try:
-                    return pickle.loads(reply)
-                except Exception:
-                    return Untransportable()
-            with self.lock:
-                del self.workers[thread]
-            code, ever_ready = worker.close(), ever_ready or worker.ready
-        if not ever_ready:
-            self._halt()  # No worker can start here, so the rest falls to this process.
-            return Untransportable()
-        cause = f"signal {-code}" if code < 0 else f"exit code {code}"
-        return Failure(RuntimeError(f"its worker died {_ATTEMPTS} times ({cause}); memory may have run out"))
+                outcome = pickle.loads(reply)
+            except Exception:
+                continue
+            self.batch.record(index, outcome)
 
-    def _worker(self, thread: threading.Thread) -> WorkerProcess | None:
-        with self.lock:
-            if self.stopped:
-                return None
-            if thread not in self.workers:
-                self.workers[thread] = (self.reuse and take_idle()) or WorkerProcess()
-            return self.workers[thread]
+    def _lose(self, index: int, dead: _Worker, error: BaseException) -> None:
+        self.jobs -= not dead.has_started
+        self.deaths[index] += dead.has_started
+        if self.deaths[index] < _ATTEMPTS:
+            self.waiting.appendleft(index)
+            return
+        # loky gives the exit code only in its message, in braces.
+        cause = "".join(re.findall(r"\{(.*)\}", str(error))) or repr(error)
+        message = f"its worker died {_ATTEMPTS} times, last by {cause}; memory may have run out"
+        self.batch.record(index, Failure(RuntimeError(message)))

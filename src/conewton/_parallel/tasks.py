@@ -2,7 +2,7 @@
 
 import pickle
 import traceback
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -20,11 +20,6 @@ class Failure:
     """The outcome of a task that raised, or that killed its workers."""
 
     error: Exception
-
-
-@dataclass(frozen=True)
-class Untransportable:
-    """The reply for a task that cannot be pickled here or unpickled there. It then runs in this process."""
 
 
 class Batch:
@@ -46,20 +41,17 @@ class Batch:
         self._was_interrupted = was_interrupted
 
     def record(self, index: int, outcome: Any) -> None:
-        if outcome is not None and not isinstance(outcome, Untransportable):
+        if outcome is not None:
             self.outcomes[index] = outcome
             self.interrupted |= self._was_interrupted(outcome)
             self._on_outcome(index, outcome)
-
-    def unfinished(self) -> Iterable[int]:
-        return (index for index, outcome in enumerate(self.outcomes) if outcome is None)
 
     def finish_here(self) -> None:
         """Run in this process, in order, each task that has no outcome yet."""
         token = notifier.set(self.on_notice)
         with InterruptWatch() as watch:
             try:
-                for index in self.unfinished():
+                for index in [index for index, outcome in enumerate(self.outcomes) if outcome is None]:
                     if self.interrupted or watch.pressed:
                         break
                     outcome = attempt(self.tasks[index])
@@ -93,11 +85,11 @@ def packed(value: Any) -> bytes | None:
 
 
 def run_packed(payload: bytes) -> Any:
-    """Run a packed task in a worker. The outcome is sure to survive the journey back."""
+    """Run a packed task in a worker. If it cannot be unpickled there, None leaves it to the caller."""
     try:
         task = pickle.loads(payload)
     except Exception:
-        return Untransportable()
+        return None
     outcome = attempt(task)
     if not isinstance(outcome, Failure):
         return outcome
