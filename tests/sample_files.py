@@ -1,6 +1,9 @@
 """Small problem files with known contents, for the tests of the readers and for the fuzzer."""
 
 import io
+import linecache
+import traceback
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +61,140 @@ BCOORD
 2 -5
 4 -2
 5 -1
+"""
+
+# With a matrix variable X of order 2 and scalars v0 to v5, the first three in EXP and the rest in POW*.
+NEW_CONES = """\
+VER
+3
+POWCONES
+2 4
+2
+1.0
+1.0
+2
+1.0
+3.0
+POW*CONES
+1 2
+2
+8
+2
+OBJSENSE
+MIN
+PSDVAR
+1
+2
+VAR
+6 2
+EXP 3
+@0:POW* 3
+PSDCON
+2
+1
+3
+CON
+7 3
+@1:POW 3
+EXP* 3
+L= 1
+OBJFCOORD
+2
+0 0 0 1
+0 1 0 2
+OBJACOORD
+1
+5 3
+FCOORD
+2
+6 0 0 1 5
+6 0 1 1 7
+ACOORD
+3
+0 0 1
+4 1 2
+5 2 -1
+BCOORD
+3
+1 4
+3 6
+6 -1
+HCOORD
+3
+0 0 0 0 1
+1 1 2 0 2
+1 2 1 2 3
+DCOORD
+2
+1 1 1 4
+1 1 0 5
+"""
+
+# The numbers of the first example in SDPA's manual, whose optimum is -41.9, and a slack diagonal block.
+SDPA = """\
+"An example
+3 = mDIM
+2 = nBLOCK
+(2, -2) = bLOCKsTRUCT
+{48, -8, 20}
+0 1 1 1 -11
+0 1 2 2 23
+0 2 1 1 -50
+0 2 2 2 -60
+1 1 1 1 10
+1 1 1 2 4
+1 2 1 1 1
+2 1 2 2 -8
+3 1 1 2 -8
+3 1 2 2 -2.0
+3 2 2 2 1
+"""
+
+# Every section, every type of row, range and bound, in the columns of the fixed format.
+MPS = """\
+NAME          SAMPLE
+OBJSENSE
+    MAX
+ROWS
+ N  GAIN
+ E  SUM
+ L  CAP
+ G  FLOOR
+ N  NOTE
+ E  UPWARD
+ E  DOWNWARD
+ L  BAND
+ G  STRIP
+COLUMNS
+    X1        GAIN               1.0   SUM                1.0
+    X1        CAP                2.5   NOTE               9.0
+    X2        GAIN               2.0   SUM                1.0
+    X2        FLOOR              1.0
+    X3        UPWARD             1.0   DOWNWARD           1.0
+    X4        BAND               1.0   GAIN              -1.0
+    X5        STRIP              1.0
+    X6        GAIN               1.0
+RHS
+    RHS       SUM                4.0   CAP               10.0
+    RHS       GAIN              -7.0   FLOOR             -3.0
+    RHS       UPWARD             1.0   DOWNWARD           2.0
+    RHS       BAND               5.0
+RANGES
+    RNG       UPWARD             3.0   DOWNWARD          -4.0
+    RNG       BAND              -6.0   STRIP              8.0
+BOUNDS
+ UP BND       X1                 3.0
+ LO BND       X2                -2.0
+ FR BND       X3
+ MI BND       X4
+ UP BND       X4                 9.0
+ PL BND       X5
+ FX BND       X6                 0.5
+QUADOBJ
+    X1        X1                -2.0
+    X2        X1                -1.0
+    X2        X2                -2.0
+ENDATA
 """
 
 # Minimize x0 + x1 + x2 + x5 + x6 with x0 free, x1 >= 0, x2 >= |(x3, x4)| and 2 x5 x6 >= x7^2, subject to
@@ -145,3 +282,23 @@ def cone_rows(matrix):
     """A symmetric matrix as the rows of its cone."""
     rows, columns = np.tril_indices(len(matrix))
     return np.where(rows == columns, 1.0, 2**0.5) * np.asarray(matrix)[rows, columns]
+
+
+def read_or_refuse(data):
+    """Fail unless the bytes are read, or refused in one line by a check of our own."""
+    from conewton._formats.read import read_stream
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", UserWarning)
+            read_stream(io.BytesIO(data))
+    except ValueError as error:
+        message = str(error)
+        assert message.isprintable() and len(message) < 1000, message
+        # An error that another library raised says nothing about where the file is wrong.
+        *_, (frame, number) = traceback.walk_tb(error.__traceback__)
+        assert frame.f_globals["__name__"].startswith("conewton."), message
+        assert linecache.getline(frame.f_code.co_filename, number).lstrip().startswith("raise "), message
+    except ModuleNotFoundError:
+        pass

@@ -1,3 +1,5 @@
+import gzip
+import importlib.util
 import json
 import os
 import shutil
@@ -8,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sample_files import EXAMPLE
+from sample_files import EXAMPLE, MPS, SDPA, SEDUMI, mat_bytes, write_mat73
 
 import conewton as cn
 from conewton._cli import arguments, main
@@ -112,6 +114,49 @@ def test_bad_input_gets_one_line(run, words, message):
     code, out, err = run(*words)
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_a_cut_file_of_any_format_ends_the_real_process_with_2(run):
+    run("good.cbf", "--output", "whole.json")
+    whole = {
+        "cbf": EXAMPLE.read_bytes(),
+        "mps": MPS.encode(),
+        "dat-s": SDPA.encode()[:-10],
+        "gz": gzip.compress(MPS.encode()),
+        "mat": mat_bytes(SEDUMI),
+        "json": Path("whole.json").read_bytes(),
+    }
+    if importlib.util.find_spec("h5py"):
+        write_mat73("whole.mat", SEDUMI)
+        # Without MATLAB's header, an HDF5 file goes to the reader of FCLIB.
+        whole |= {"v73": (content := Path("whole.mat").read_bytes()), "hdf5": bytes(512) + content[512:]}
+    for suffix, content in whole.items():
+        Path(f"cut.{suffix}").write_bytes(content[: len(content) * 9 // 10])
+    names = [f"cut.{suffix}" for suffix in whole]
+    done = subprocess.run([*COMMAND, "--jobs", "1", *names], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert [line.split(": ")[1] for line in done.stderr.splitlines() if "compiling" not in line] == names
+
+
+def test_a_guessed_reading_gets_one_line_and_a_flag(run):
+    Path("square.mat").write_bytes(
+        mat_bytes({"A": [[1.0, 2], [0, 1]], "b": [3.0, 7], "c": [1.0, 1], "K": {"f": 2}})
+    )
+    for flags, x, warnings in [
+        ([], [-11, 7], 1),
+        (["--no-transposed"], [-11, 7], 0),
+        (["--transposed"], [3, 1], 0),
+    ]:
+        _, out, err = run("square.mat", "--json", *flags)
+        np.testing.assert_allclose(records(out)[0]["x"], x, atol=1e-6)
+        assert err.count("conewton: warning: square.mat: A is square") == warnings
+
+
+def test_names_reach_the_summary_and_the_solution_file(run):
+    Path("named.mps").write_text(MPS.replace("X6", "\N{RIGHT-TO-LEFT OVERRIDE}"), "utf-8")
+    assert r" \u202e=0.5" in run("named.mps", "--output", "out.json")[1]
+    stored, problem = cn.read("out.json"), cn.read("named.mps")
+    assert (stored.row_names, stored.column_names) == (problem._row_names, problem._column_names)
 
 
 def test_running_out_of_memory_gets_one_line(run, monkeypatch):

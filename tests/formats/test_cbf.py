@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sample_files import EVERY_CONE, EXAMPLE, contents
+from sample_files import EVERY_CONE, EXAMPLE, NEW_CONES, cone_rows, contents
 
 import conewton as cn
 from conewton._formats import limits, lines
@@ -32,6 +32,40 @@ def test_every_cone_becomes_the_right_rows(read):
     x = np.array([10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0])
     slack = [30 - 2, 60, 5 - 50, 70 - 1, -40, 70, 3, 70, 30 / 2**0.5, -10 / 2**0.5, 30]
     np.testing.assert_allclose(problem.b - problem.A @ x, slack)
+
+
+def test_matrices_exponentials_and_powers_become_the_right_rows(read):
+    problem = read(NEW_CONES)
+    assert problem.cones == cn.Cones(zero=1, psd=[1, 3, 2], exp=2, power=[0.25, 0.8])
+    x = np.array([10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 1.0, 2.0, 3.0])
+    assert problem.c @ x == 1 + 2 * 2 * 2 + 3 * 60
+    slack = [
+        [2 * 5 * 2 + 7 * 3 - 1],
+        [10],
+        cone_rows([[0, 5, 40], [5, 4, 90], [40, 90, 0]]),
+        cone_rows([[1, 2], [2, 3]]),
+        [-30 - 40, 30, 6],
+        [30, 20, 10],
+        [10, 4, 0],
+        [40 / 0.8, 50 / 0.2, 60],
+    ]
+    np.testing.assert_allclose(problem.b - problem.A @ x, np.concatenate(slack))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1 1 2 0 2", "1 1 3 0 2", "line 58: HCOORD names row 3, but its matrix declares 3"),
+        ("1 1 2 0 2", "2 1 2 0 2", "line 58: HCOORD names matrix constraint 2, but PSDCON declares 2"),
+        ("1 1 1 4", "1 0 1 4", "line 63: DCOORD already gave this position on line 62"),
+        ("PSDVAR\n1\n2", "PSDVAR\n1\n20000", "line 18: 200,010,000 entries of symmetric matrices .* limit"),
+        ("PSDVAR\n1\n2", "PSDVAR\n1\n9000", "line 18: 40,504,500 entries .* the data has only 16"),
+        ("@1:POW 3\nEXP* 3\nL= 1", "@1:POW 1\nEXP* 3\nL= 3", "line 31: @1:POW has 2 weights"),
+    ],
+)
+def test_a_fault_in_the_new_cones_is_named_with_its_line(read, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        read(NEW_CONES.replace(old, new))
 
 
 def test_a_maximum_is_reported_in_the_files_sense_and_order(read):
@@ -97,7 +131,7 @@ def test_a_pipe_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("VER\n3", "NAME\n3", "line 1: a CBF file starts with VER"),
+        ("VER\n3", "TITLE\n3", "line 1: a CBF file starts with VER"),
         ("VER\n3", "VER\n9", "line 2: CBF version 9"),
         ("MAX", "UP", "line 5: OBJSENSE needs MIN or MAX"),
         ("OBJSENSE\nMAX", "\n", "line 46: the file ends with no OBJSENSE"),
@@ -193,7 +227,7 @@ def test_decompressed_text_is_limited(read, monkeypatch):
     [
         (b"", "empty"),
         (b"PK\x03\x04....", "zip archive"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a CBF, MAT"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a CBF, MPS"),
         (b"# Created by Octave 9\n", "save -v7"),
         (b"MATLAB 5.0 MAT-file", "header is corrupt or cut short"),
     ],

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from sample_files import EXAMPLE
 
 import conewton as cn
+from conewton._formats import solution
 from conewton._formats.output import replacing
 from conewton._formats.solution import write_solution
 
@@ -22,12 +23,31 @@ def test_a_stored_file_of_version_1_opens():
     result = cn.read(VERSION_1)
     assert result.status is cn.Status.ITERATION_LIMIT
     assert (result.objective, result.residual, result.time) == (-math.inf, 0.1, 0.25)
+    assert (result.row_names, result.column_names) == (None, None)
     assert (result.iterations, result.factorizations, result.z) == (1, 2, None)
     assert repr(result.x.tolist() + result.y.tolist()) == "[4.000000000000003, -0.0, 5e-324, inf, nan]"
     assert [(entry.iteration, entry.mu, entry.phase) for entry in result.history] == [
         (0, 1, "path"),
         (1, 0.5, "path"),
     ]
+
+
+def test_a_stored_file_of_version_2_opens():
+    result = cn.read(VERSION_1.with_name("solution-2.json"))
+    assert (result.row_names, result.column_names) == (("cap", "x[1] (lower)"), ("x[1]", "débit", '"'))
+    assert result.x.tolist() == cn.read(VERSION_1).x.tolist()
+
+
+def test_only_names_need_version_2(tmp_path, monkeypatch):
+    path = tmp_path / "solution.json"
+    write_solution(str(path), cn.read(VERSION_1))
+    assert json.loads(path.read_text())["version"] == 1
+    # Brackets within names do not count as lists.
+    monkeypatch.setattr(solution, "TRUSTED_SIZE", 20)
+    names = ("[" * 30, '\\"{', "é\n")
+    write_solution(str(path), dataclasses.replace(cn.read(VERSION_1), column_names=names))
+    assert json.loads(path.read_text())["version"] == 2
+    assert (cn.read(path).row_names, cn.read(path).column_names) == (None, names)
 
 
 @given(st.lists(st.floats()), st.floats(), st.text(), st.sampled_from(["a.json", "a.json.GZ"]))
@@ -64,7 +84,8 @@ def test_a_file_saved_again_by_an_editor_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2 is unknown"),
+        ('"version": 1', '"version": 3', "version 3 is unknown"),
+        ('"version": 1', '"version": 2', "the field row_names is missing"),
         ("conewton-solution", "other", "not a solution file"),
         ('"z": null,', "", "the field z is missing"),
         ('"iteration_limit"', '"fine"', "the field status is not valid"),
@@ -76,7 +97,7 @@ def test_a_file_saved_again_by_an_editor_opens(tmp_path, encoding):
         ("null", "[" * 100_000, "nested too deeply"),
         ("null", "[" + "[]," * 5_000_000 + "0]", "more lists and objects than the limit"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_fault_is_named(tmp_path, old, new, message):
     (tmp_path / "bad.json").write_text(VERSION_1.read_text().replace(old, new))

@@ -1,5 +1,6 @@
 """What the command line prints: summaries or JSON on stdout, and everything else on stderr."""
 
+import dataclasses
 import json
 import math
 import os
@@ -129,9 +130,19 @@ def _is_terminal(stream: IO[str] | None) -> bool:
 
 
 def _summary(report: Report) -> str:
-    lines = [f"{'problem':<11}{report.problem}", str(report.result)]
-    if len(report.result.x) and report.result.status != "infeasible":
-        lines.append(f"{'x':<11}" + " ".join(f"{value:.6g}" for value in report.result.x))
+    result = report.result
+    # The message may hold the file's own names.
+    lines = [
+        f"{'problem':<11}{report.problem}",
+        str(dataclasses.replace(result, message=escaped(result.message))),
+    ]
+    if len(result.x) and result.status != "infeasible":
+        values = [f"{value:.6g}" for value in result.x]
+        if result.column_names is not None:
+            values = [
+                f"{escaped(name)}={value}" for name, value in zip(result.column_names, values, strict=True)
+            ]
+        lines.append(f"{'x':<11}" + " ".join(values))
     return "\n".join(lines)
 
 

@@ -52,9 +52,10 @@ def solve_file(
             write_solution(output, result)
         except OSError as error:
             write_error = error
-    none = result.x[:0].copy()
+    none, short = result.x[:0].copy(), len(result.x) <= _SHORT_VECTOR
+    names = result.column_names if short else None
     brief = dataclasses.replace(
-        result, x=result.x if whole_x or len(result.x) <= _SHORT_VECTOR else none, y=none, z=None
+        result, x=result.x if whole_x or short else none, y=none, z=None, row_names=None, column_names=names
     )
     return Report(_describe(problem), brief, write_error)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._cones.layout import Cones
 from .._problems.cone_program import NO_BOUND
@@ -13,7 +13,7 @@ from .._types import Integers, Sparse, Vector
 from .triangles import cone_weights, starts_of
 
 # Files hold 1e20 less a shift, as in 9.999999999999908e19, and mean infinity all the same.
-_INFINITE = 0.999 * NO_BOUND
+INFINITE = 0.999 * NO_BOUND
 
 
 class Domain(IntEnum):
@@ -106,12 +106,38 @@ def _choice_of_rows(blocks: Blocks) -> tuple[Sparse, Cones]:
     return turned[np.argsort(place_of, kind="stable")[len(place_of) - cones.size :]], cones
 
 
-def bounded_rows(matrix: Sparse, lower: Vector, upper: Vector) -> tuple[Sparse, Vector, Cones]:
-    """`A`, `b` and the cones for ``lower <= matrix @ x <= upper``: equations, upper bounds, lower bounds."""
+def bounding_rows(lower: Vector, upper: Vector) -> tuple[Integers, Integers, Integers]:
+    """The rows that are equations, those with an upper bound, and those with a lower one."""
     fixed = lower == upper
-    equations = np.flatnonzero(fixed)
-    above, below = np.flatnonzero(~fixed & (upper < np.inf)), np.flatnonzero(~fixed & (lower > -np.inf))
-    A = scipy.sparse.vstack([matrix[equations], matrix[above], -matrix[below]], format="csr")
+    return (
+        fixed.nonzero()[0],
+        (~fixed & (upper < np.inf)).nonzero()[0],
+        (~fixed & (lower > -np.inf)).nonzero()[0],
+    )
+
+
+class CompressedRows(NamedTuple):
+    """The parts of a CSR matrix. SciPy takes longer to check a small one than a file takes to read."""
+
+    data: Vector
+    indices: NDArray[np.int32]
+    indptr: NDArray[np.int32]
+    shape: tuple[int, int]
+
+
+def bounded_rows(
+    matrix: Sparse | CompressedRows, lower: Vector, upper: Vector
+) -> tuple[Sparse, Vector, Cones]:
+    """`A`, `b` and the cones for ``lower <= matrix @ x <= upper``, in the order of `bounding_rows`."""
+    equations, above, below = bounding_rows(lower, upper)
+    rows = np.concatenate([equations, above, below])
+    firsts, starts = matrix.indptr[rows], np.zeros(len(rows) + 1, np.int32)
+    sizes = matrix.indptr[rows + 1] - firsts
+    sizes.cumsum(out=starts[1:])
+    entries = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], sizes)
+    values = matrix.data[entries]
+    values[starts[len(equations) + len(above)] :] *= -1.0
+    A = scipy.sparse.csr_array((values, matrix.indices[entries], starts), shape=(len(rows), matrix.shape[1]))
     b = np.concatenate([upper[equations], upper[above], -lower[below]])
     return A, b, Cones(len(equations), len(above) + len(below))
 
@@ -119,10 +145,10 @@ def bounded_rows(matrix: Sparse, lower: Vector, upper: Vector) -> tuple[Sparse, 
 def as_bounds(values: Vector, name: str, absent: float) -> Vector:
     """Bounds with the infinity `absent` wherever the file means that there is none."""
     outward = values * np.sign(absent)
-    wrong = np.flatnonzero(outward <= -_INFINITE)
+    wrong = np.flatnonzero(outward <= -INFINITE)
     if wrong.size:
         raise ValueError(f"{name}[{wrong[0]}] is {values[wrong[0]]:g}, a bound that nothing can meet")
-    return np.where(outward >= _INFINITE, absent, values)
+    return np.where(outward >= INFINITE, absent, values)
 
 
 def with_identity(matrix: Sparse) -> Sparse:

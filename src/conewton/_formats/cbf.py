@@ -11,7 +11,8 @@ from .._problems.cone_program import ConeProgram, MaximizedProgram
 from .._types import Integers, Vector
 from .assembly import Blocks, Domain, conic_rows
 from .limits import MOST_BYTES, check_declared, check_matrices
-from .lines import Lines, at_line, fault, quoted
+from .lines import LineError, Lines, at_line, quoted
+from .power_chains import LongPowerCone, chained
 from .tables import WHOLE, Table, finite
 from .triangles import place_in_triangle, starts_of, triangle_sizes
 
@@ -73,6 +74,7 @@ class _Parser:
         self.blocks = dict.fromkeys(_NOUNS, Blocks.of(Domain.FREE, []))
         self.orders = dict.fromkeys(["PSDVAR", "PSDCON"], np.zeros(0, np.int64))
         self.power_weights: dict[str, list[Vector]] = {"POW": [], "POW*": []}
+        self.long_cones: dict[str, list[LongPowerCone]] = {"CON": [], "VAR": []}
         self.entries: list[_Entries] = []
 
     def parse(self) -> None:
@@ -125,8 +127,22 @@ class _Parser:
                 matrix += scipy.sparse.csr_array((values, indices), shape=matrix.shape)
             else:
                 (c if places.keys() <= {"VAR", "PSDVAR"} else constant)[indices] = values
-        blocks = (Blocks.joined(self.blocks[axis], self.blocks[f"PSD{axis}"]) for axis in ("CON", "VAR"))
-        A, b, cones = conic_rows(matrix, constant, *blocks)
+        rows, variables = (
+            Blocks.joined(self.blocks[axis], self.blocks[f"PSD{axis}"]) for axis in ("CON", "VAR")
+        )
+        shifted = [cone._replace(start=len(constant) + cone.start) for cone in self.long_cones["VAR"]]
+        if long_cones := self.long_cones["CON"] + shifted:
+            links, blocks = chained(long_cones, len(constant) + len(c))
+            of_rows, of_variables = links[:, : len(constant)], links[:, len(constant) :]
+            added = of_variables.shape[1] - len(c)
+            matrix.resize(len(constant), len(c) + added)
+            matrix = scipy.sparse.vstack([matrix, of_rows @ matrix + of_variables], format="csr")
+            c, constant = np.append(c, np.zeros(added)), np.append(constant, of_rows @ constant)
+            rows, variables = (
+                Blocks.joined(rows, blocks),
+                Blocks.joined(variables, Blocks.of(Domain.FREE, added)),
+            )
+        A, b, cones = conic_rows(matrix, constant, rows, variables)
         if self.maximize:
             return MaximizedProgram(-c, A, b, cones, offset=-self.offset)
         return ConeProgram(c, A, b, cones, offset=self.offset)
@@ -158,8 +174,8 @@ class _Parser:
         header, lists = self.lines.number, self.power_weights[self.keyword.removesuffix("CONES")]
         for _ in range(count):
             weights = np.array([self._real() for _ in range(*self._counts(1))])
-            if not (weights.size and weights.min() > 1e-15 * weights.max() > 0.0):
-                raise self._error("a power cone needs weights that are positive, and within a factor of 1e15")
+            if not (weights.size and weights.min() > 1e-12 * weights.max() > 0.0):
+                raise self._error("a power cone needs weights that are positive, and within a factor of 1e12")
             weights /= weights.max()
             lists.append(weights / weights.sum())
         if (found := sum(map(len, lists))) != total:
@@ -184,11 +200,15 @@ class _Parser:
             raise self._error(
                 f"{keyword} declares {size} {_NOUNS[keyword]}s, but its cones add up to {sizes.sum()}", header
             )
-        powers = domains >= Domain.POWER
-        exponents = [
-            self.power_weights["POW" if domain == Domain.POWER else "POW*"][choice][0]
-            for domain, choice in zip(domains[powers].tolist(), choices[powers].tolist(), strict=True)
-        ]
+        starts, exponents = starts_of(sizes), []
+        for block in np.flatnonzero(domains >= Domain.POWER).tolist():
+            dual = bool(domains[block] == Domain.DUAL_POWER)
+            weights = self.power_weights["POW*" if dual else "POW"][choices[block]]
+            if sizes[block] == 3:
+                exponents.append(weights[0])
+            else:
+                domains[block] = Domain.FREE
+                self.long_cones[keyword].append(LongPowerCone(starts[block], sizes[block], weights, dual))
         self.sizes[keyword], self.blocks[keyword] = size, Blocks(domains, sizes, np.array(exponents))
 
     def _cone(self, line: str, number: int, total: int) -> tuple[int, int, int]:
@@ -207,8 +227,10 @@ class _Parser:
                 raise self._error(
                     f"{name} is not among the {len(lists)} in {power[2]}CONES before it", number
                 )
-            if size != 3 or len(lists[choice]) != 2:
-                raise self._error("a power cone needs two weights and a size of 3", number)
+            if size < (count := len(lists[choice])):
+                raise self._error(f"{name} has {count} weights, and so a size of {count} or more", number)
+            if count in (1, size):
+                return Domain.NONNEGATIVE if count == size else Domain.QUADRATIC, size, 0
             return Domain.POWER if power[2] == "POW" else Domain.DUAL_POWER, size, choice
         if name not in _DOMAINS:
             for part, family in _OTHER_CONES.items():
@@ -260,10 +282,13 @@ class _Parser:
 
     def _places(self, table: Table, column: int, axis: str) -> Integers:
         if axis not in self.orders:
-            return table.index(column, _NOUNS[axis], self.sizes[axis], axis)
-        matrix = table.index(column, _NOUNS[axis], len(self.orders[axis]), axis)
+            return table.places(column, _NOUNS[axis], self.sizes[axis], axis)
+        matrix = table.places(column, _NOUNS[axis], len(self.orders[axis]), axis)
         orders = self.orders[axis][matrix]
-        within = table.index(-2, "row", orders, "its matrix"), table.index(-1, "column", orders, "its matrix")
+        within = (
+            table.places(-2, "row", orders, "its matrix"),
+            table.places(-1, "column", orders, "its matrix"),
+        )
         return starts_of(self.blocks[axis].sizes)[matrix] + place_in_triangle(*within)
 
     def _body(self, count: int) -> Iterator[tuple[list[str], Sequence[int]]]:
@@ -297,4 +322,4 @@ class _Parser:
         return finite(self._line("a number"), self.lines.number, self.keyword)
 
     def _error(self, message: str, number: int | None = None) -> ValueError:
-        return fault(number or self.lines.number, message)
+        return LineError(number or self.lines.number, message)

@@ -5,12 +5,22 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, Any, SupportsInt
 
 from .limits import LONGEST_LINE, ByteBudget
 
 _CHUNK = 2**17
 _CONTENT = re.compile(r"\n[^\S\n]*+[^#\n]")
+
+# Only comments and names stray from ASCII. Bytes of an unknown code page must at least keep names apart.
+_AS_LATIN_1 = "conewton-latin-1"
+
+
+def _as_latin_1(error: Any) -> tuple[str, int]:
+    return bytes(error.object[error.start : error.end]).decode("latin-1"), error.end
+
+
+codecs.register_error(_AS_LATIN_1, _as_latin_1)
 
 
 def encoding_of(head: bytes) -> str:
@@ -35,8 +45,12 @@ def quoted(text: str) -> str:
     return ascii(text if len(text) <= 40 else text[:37] + "...")
 
 
-def fault(number: int, message: str) -> ValueError:
-    return ValueError(f"line {number}: {message}")
+class LineError(ValueError):
+    """A fault in a line of the file."""
+
+    def __init__(self, number: SupportsInt, message: str) -> None:
+        super().__init__(f"line {number}: {message}")
+        self.number = int(number)
 
 
 @contextmanager
@@ -45,15 +59,14 @@ def at_line(number: int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise fault(number, str(error)) from None
+        raise LineError(number, str(error)) from None
 
 
 def text_chunks(
     stream: IO[bytes], encoding: str, budget: ByteBudget, longest: int = LONGEST_LINE
 ) -> Iterator[tuple[str, range]]:
     """Whole lines of text, joined by newlines, and their numbers."""
-    # Only comments may stray from ASCII, so bytes of another encoding need no more than a placeholder.
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(_AS_LATIN_1), True)
     first, unfinished, at_end = 1, "", False
     while not at_end:
         data = stream.read(_CHUNK)
@@ -66,7 +79,7 @@ def text_chunks(
         text, newline, unfinished = text.rpartition("\n")
         count = text.count("\n") + 1 if newline else 0
         if len(unfinished) > longest:
-            raise fault(first + count, f"longer than the limit of {longest:,} characters")
+            raise LineError(first + count, f"longer than the limit of {longest:,} characters")
         if count:
             yield text, range(first, first + count)
         first += count

@@ -10,13 +10,13 @@ from typing import IO, Any, cast
 
 from .guesses import file_name
 from .limits import LONGEST_LINE, LONGEST_SDPA_LINE, ByteBudget, text_allowance
-from .lines import Lines, encoding_of, fault, quoted, text_chunks
+from .lines import LineError, Lines, encoding_of, quoted, text_chunks
 
-_HEAD = 2**14
+_HEAD = 2**10
 _CHUNK = 2**20
 
 # A line that none of the text formats takes for a comment.
-_STATEMENT = re.compile(r'\n[^\S\n]*+([^#*"\n].*)')
+_STATEMENT = re.compile(r'\n[^\S\n]*+([^#*"\n][^#\n]{0,99})')
 _SDPA = re.compile(r"\+?[0-9]")
 
 _GZIP = b"\x1f\x8b"
@@ -123,39 +123,53 @@ def _read_plain(stream: IO[bytes], stored_size: int, transposed: bool | None) ->
         if head.startswith(signature):
             raise ValueError(refusal)
 
-    encoding, budget = encoding_of(head), ByteBudget(text_allowance(stored_size))
-    opening = head.decode(encoding, "replace").lstrip()
-    if "\0" in opening[:20]:
-        raise ValueError("this is not a CBF, MAT (version 5 or later), FCLIB or solution file")
-    if opening.startswith("{"):
-        from .solution import read_solution
-
-        return read_solution(_whole(stream, budget), encoding)
-    return _read_text(stream, encoding, text_allowance(stored_size))
+    return _read_text(stream, head, text_allowance(stored_size))
 
 
-def _read_text(stream: IO[bytes], encoding: str, allowance: int) -> Any:
+def _read_text(stream: IO[bytes], head: bytes, allowance: int) -> Any:
+    encoding = encoding_of(head)
+
     def chunks(longest: int = LONGEST_LINE) -> Iterator[tuple[str, range]]:
         stream.seek(0)
         return text_chunks(stream, encoding, ByteBudget(allowance), longest)
 
-    for text, numbers in chunks(LONGEST_SDPA_LINE):
-        if found := _STATEMENT.search("\n" + text):
-            opening, number = found[1], numbers[text.count("\n", 0, found.start())]
-            break
-    else:
-        raise ValueError("the file holds only comments and blank lines")
-    if opening.strip().upper().startswith("VER"):
+    opening, number = _first_statement(head.decode(encoding, "replace"), chunks(LONGEST_SDPA_LINE))
+    if opening.startswith("{"):
+        from .solution import read_solution
+
+        stream.seek(0)
+        return read_solution(_whole(stream, ByteBudget(allowance)), encoding)
+    word = opening.split()[0].upper()
+    if word == "VER":
         from .cbf import read_cbf
 
         return read_cbf(Lines(chunks()))
+    if word in ("NAME", "OBJSENSE", "OBJNAME", "ROWS"):
+        from .mps import read_mps
+
+        return read_mps(chunks)
     if _SDPA.match(opening):
         from .sdpa import read_sdpa
 
         return read_sdpa(Lines(chunks(LONGEST_SDPA_LINE)))
-    raise fault(
-        number, f"a CBF file starts with VER, and an SDPA file with a whole number; found {quoted(opening)}"
+    raise LineError(
+        number,
+        "a CBF file starts with VER, an MPS file with NAME or ROWS, and an SDPA file with a whole number; "
+        f"found {quoted(opening)}",
     )
+
+
+def _first_statement(head: str, chunks: Iterator[tuple[str, range]]) -> tuple[str, int]:
+    """The start of the first line that is no comment, and its number."""
+    if "\0" in head.lstrip()[:20]:
+        raise ValueError("this is not a CBF, MPS, SDPA, MAT (version 5 or later), FCLIB or solution file")
+    head = head.replace("\r\n", "\n").replace("\r", "\n")
+    if (found := _STATEMENT.search("\n" + head)) and found.end() <= len(head):
+        return found[1], 1 + head.count("\n", 0, found.start())
+    for text, numbers in chunks:
+        if found := _STATEMENT.search("\n" + text):
+            return found[1], numbers[text.count("\n", 0, found.start())]
+    raise ValueError("the file holds only comments and blank lines")
 
 
 def _head(stream: IO[bytes]) -> bytes:

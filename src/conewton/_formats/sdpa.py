@@ -10,7 +10,7 @@ from .._cones.layout import Cones
 from .._problems.cone_program import ConeProgram
 from .._types import Integers, Vector
 from .limits import MOST_DECLARED, check_declared, check_matrices
-from .lines import Lines, at_line, fault, quoted
+from .lines import LineError, Lines, at_line, quoted
 from .tables import Table, finite, real
 from .triangles import place_in_triangle, starts_of, triangle_sizes
 
@@ -30,8 +30,9 @@ def read_sdpa(lines: Lines) -> ConeProgram:
     structure_line = lines.number
     c = _list(lines, count, "the objective")
     table = Table.of("an entry", 5, _entry_lines(lines))
-    if not len(table.values):
-        raise fault(lines.number, "the file ends before its first entry")
+    # The format has no end mark, but lists the matrices in order.
+    if table.indices[:, 0].max(initial=-1.0) < count:
+        raise LineError(lines.number, f"the file ends with no entry of matrix {count}; is it cut short?")
 
     orders, diagonal = np.abs(structure), structure <= 1
     with at_line(structure_line):
@@ -42,18 +43,18 @@ def read_sdpa(lines: Lines) -> ConeProgram:
     starts[diagonal] = starts_of(orders[diagonal])
     starts[~diagonal] = cones.nonneg + starts_of(triangle_sizes(orders[~diagonal]))
 
-    matrix = table.index(0, "matrix", count + 1, "the file")
-    block = table.index(1, "block", block_count, "the file", first=1)
-    row = table.index(2, "row", orders[block], "its block", first=1)
-    column = table.index(3, "column", orders[block], "its block", first=1)
+    matrix = table.places(0, "matrix", count + 1, "the file")
+    block = table.places(1, "block", block_count, "the file", first=1)
+    row = table.places(2, "row", orders[block], "its block", first=1)
+    column = table.places(3, "column", orders[block], "its block", first=1)
     if (wrong := diagonal[block] & (row != column)).any():
-        raise fault(table.numbers[wrong][0], "an entry lies off the diagonal of a diagonal block")
+        raise LineError(table.numbers[wrong][0], "an entry lies off the diagonal of a diagonal block")
     rows = starts[block] + np.where(diagonal[block], row, place_in_triangle(row, column))
     table.check_distinct(matrix * cones.size + rows)
     with np.errstate(over="ignore"):
         values = np.where(row == column, -1.0, -np.sqrt(2.0)) * table.values
     if (wrong := np.isinf(values)).any():
-        raise fault(table.numbers[wrong][0], "an entry is too large for double precision")
+        raise LineError(table.numbers[wrong][0], "an entry is too large for double precision")
 
     b, in_b = np.zeros(cones.size), matrix == 0
     b[rows[in_b]] = values[in_b]
@@ -66,7 +67,7 @@ def _sizes(lines: Lines, count: int, what: str, *, least: int) -> Integers:
     sizes = _list(lines, count, what)
     wrong = sizes[(sizes != np.floor(sizes)) | (sizes < least) | (sizes > MOST_DECLARED)]
     if wrong.size:
-        raise fault(
+        raise LineError(
             lines.number,
             f"{what} holds {wrong[0]:.15g}; expected a whole number from {least:,} "
             f"to the limit of {MOST_DECLARED:,}",
@@ -80,11 +81,15 @@ def _list(lines: Lines, count: int, what: str) -> Vector:
     while len(values) < count:
         line = lines.next()
         if line is None:
-            raise fault(lines.number, f"the file ends where {what} needs {count - len(values)} more numbers")
+            raise LineError(
+                lines.number, f"the file ends where {what} needs {count - len(values)} more numbers"
+            )
         fields, missing = _plain(line, lines.number).split(), count - len(values)
         values += (finite(field, lines.number, what) for field in fields[:missing])
         if len(fields) > missing and not np.isnan(real(fields[missing])):
-            raise fault(lines.number, f"{what} has more numbers than the {count} expected: {quoted(line)}")
+            raise LineError(
+                lines.number, f"{what} has more numbers than the {count} expected: {quoted(line)}"
+            )
     return np.array(values)
 
 
@@ -102,5 +107,5 @@ def _entry_lines(lines: Lines) -> Iterator[tuple[list[str], Sequence[int]]]:
 def _plain(line: str, number: int) -> str:
     if extension := _EXTENSION.fullmatch(line):
         kind = "integer variables" if extension[1].upper() == "INTEGER" else "rank constraints"
-        raise fault(number, f"{kind} ({quoted(line)}) are not supported")
+        raise LineError(number, f"{kind} ({quoted(line)}) are not supported")
     return _COMMENT.sub("", line).translate(_SPACES)

@@ -3,6 +3,7 @@
 import gzip
 import json
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,9 @@ from .limits import TRUSTED_SIZE
 from .output import replacing
 
 _FORMAT = "conewton-solution"
-_VERSION = 1
+# The fields that each version adds to the first. A file takes the oldest version that holds its result.
+_ADDED = {1: (), 2: ("row_names", "column_names")}
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 
 # JSON has no tokens for these, so they are stored as strings.
 _NOT_FINITE = ("nan", "inf", "-inf")
@@ -22,10 +25,15 @@ _NOT_FINITE = ("nan", "inf", "-inf")
 
 def write_solution(path: str, result: Result) -> None:
     """Write the file in one piece, gzipped if its name ends in .gz."""
+    version = 1 if result.row_names is None and result.column_names is None else 2
     record = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": version,
         **{name: _stored(getattr(result, name)) for name in _RESULT_FIELDS},
+        **{
+            name: None if (names := getattr(result, name)) is None else list(names)
+            for name in _ADDED[version]
+        },
         "history": [
             {name: _stored(getattr(entry, name)) for name in _HISTORY_FIELDS} for entry in result.history
         ],
@@ -38,11 +46,12 @@ def write_solution(path: str, result: Result) -> None:
 
 def read_solution(data: bytes, encoding: str) -> Result:
     """The result in a solution file of any version so far. Unknown fields are ignored."""
-    # An empty list takes twenty times more memory than text.
-    if data.count(b"[") + data.count(b"{") > TRUSTED_SIZE:
-        raise ValueError(f"this JSON has more lists and objects than the limit of {TRUSTED_SIZE:,}")
     try:
-        record = json.loads(data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+        text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        # An empty list takes twenty times more memory than text. Names may hold brackets too.
+        if _brackets(text) > TRUSTED_SIZE and _brackets(_STRING.sub("", text)) > TRUSTED_SIZE:
+            raise ValueError(f"this JSON has more lists and objects than the limit of {TRUSTED_SIZE:,}")
+        record = json.loads(text)
     except UnicodeDecodeError as error:
         raise ValueError(
             f"byte {error.start} is not valid {error.encoding}; save the file as UTF-8"
@@ -54,14 +63,21 @@ def read_solution(data: bytes, encoding: str) -> Result:
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise ValueError(f'this JSON is not a solution file: it lacks "format": "{_FORMAT}"')
     version = _fields(record, {"version": _count})["version"]
-    if version != _VERSION:
-        raise ValueError(f"solution file version {version} is unknown; this release reads version {_VERSION}")
+    if version not in _ADDED:
+        raise ValueError(
+            f"solution file version {version} is unknown; this release reads versions 1 to {max(_ADDED)}"
+        )
     entries = _fields(record, {"history": _list})["history"]
     history = (
         Iteration(**_fields(entry, _HISTORY_FIELDS, f"history[{index}]."))
         for index, entry in enumerate(entries)
     )
-    return Result(**_fields(record, _RESULT_FIELDS), history=tuple(history))
+    fields = _RESULT_FIELDS | dict.fromkeys(_ADDED[version], _names)
+    return Result(**_fields(record, fields), history=tuple(history))
+
+
+def _brackets(text: str) -> int:
+    return text.count("[") + text.count("{")
 
 
 def _stored(value: Any) -> Any:
@@ -107,6 +123,10 @@ def _text(value: Any) -> str:
 def _list(value: Any) -> list[Any]:
     _expect(isinstance(value, list), "a list")
     return value
+
+
+def _names(value: Any) -> tuple[str, ...] | None:
+    return None if value is None else tuple(map(_text, _list(value)))
 
 
 def _status(value: Any) -> Status:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Dense, Integers, Vector
-from .lines import fault, quoted
+from .lines import LineError, quoted
 
 WHOLE = re.compile(r"\+?[0-9]{1,30}")
 _REAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?", re.IGNORECASE)
@@ -23,7 +23,7 @@ def real(field: str) -> float:
 def finite(field: str, number: int, section: str) -> float:
     value = real(field)
     if not math.isfinite(value):
-        raise fault(number, f"{section} needs a finite number; found {quoted(field)}")
+        raise LineError(number, f"{section} needs a finite number; found {quoted(field)}")
     return value
 
 
@@ -44,13 +44,13 @@ class Table(NamedTuple):
         table = np.concatenate(tables)
         return cls(section, table[:, :-1], table[:, -1].copy(), np.concatenate(numbers))
 
-    def index(self, column: int, noun: str, counts: int | Integers, owner: str, first: int = 0) -> Integers:
+    def places(self, column: int, noun: str, counts: int | Integers, owner: str, first: int = 0) -> Integers:
         """One column, numbered from 0. Its `owner` declares `counts` of the `noun`, numbered from `first`."""
         indices = self.indices[:, column] - first
         wrong = np.flatnonzero((indices < 0) | (indices >= counts) | (indices != np.floor(indices)))
         if wrong.size:
             entry = wrong[0]
-            raise fault(
+            raise LineError(
                 self.numbers[entry],
                 f"{self.section} names {noun} {self.indices[entry, column]:.15g}, but {owner} declares "
                 f"{np.broadcast_to(counts, indices.shape)[entry]}, numbered from {first}",
@@ -61,7 +61,7 @@ class Table(NamedTuple):
         """The formats forbid repeats, and readers disagree on whether they add up or replace."""
         if repeat := first_repeat(positions):
             first, second = self.numbers[list(repeat)]
-            raise fault(second, f"{self.section} already gave this position on line {first}")
+            raise LineError(second, f"{self.section} already gave this position on line {first}")
 
 
 def first_repeat(positions: NDArray[Any]) -> tuple[int, int] | None:
@@ -85,6 +85,6 @@ def _numbers(lines: list[str], numbers: Sequence[int], width: int, section: str)
     rows = []
     for line, number in zip(lines, numbers, strict=True):
         if len(fields := line.split()) != width:
-            raise fault(number, f"{section} needs {width} numbers a line; found {quoted(line)}")
+            raise LineError(number, f"{section} needs {width} numbers a line; found {quoted(line)}")
         rows.append([finite(field, number, section) for field in fields])
     return np.array(rows)
