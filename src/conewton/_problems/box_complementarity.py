@@ -12,6 +12,7 @@ from .._types import Matrix, Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .derivatives import Derivative, Function, UserFunction
 from .differences import Bounds
+from .settling import settled_residual
 from .validation import as_vector
 
 
@@ -85,7 +86,14 @@ class BoxComplementarity(Problem):
     def _assess(self, point: Point) -> Answer:
         x = np.clip(point.x, self.lower, self.upper)
         y = self._function.value(x)
-        return Answer(x, y, None, None, max_norm(box_residual(x, y, self.lower, self.upper)))
+        return Answer(x, y, None, None, self._error(x, y))
+
+    def _error(self, x: Vector, y: Vector) -> float:
+        def residual(x: Vector) -> float:
+            return max_norm(box_residual(x, self._function.value(x), self.lower, self.upper))
+
+        error = max_norm(box_residual(x, y, self.lower, self.upper))
+        return settled_residual(residual, error, x, y, (self.lower, self.upper))
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT system in x, which is free, and one multiplier for each finite bound.

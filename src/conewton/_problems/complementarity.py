@@ -6,9 +6,11 @@ import numpy as np
 
 from .._cones.jordan import max_norm, natural_residual
 from .._cones.layout import Cones
+from .._types import Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .derivatives import Derivative, Function, UserFunction
 from .differences import Bounds
+from .settling import settled_residual
 from .validation import as_cones, as_vector
 
 
@@ -65,8 +67,15 @@ class Complementarity(Problem):
         return Point(x)
 
     def _assess(self, point: Point) -> Answer:
-        y = self._function.value(point.x)
-        return Answer(point.x, y, None, None, max_norm(natural_residual(self.cones._layout, point.x, y)))
+        layout, x, y = self.cones._layout, point.x, self._function.value(point.x)
+
+        def residual(x: Vector) -> float:
+            return max_norm(natural_residual(layout, x, self._function.value(x)))
+
+        lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
+        lower[self.cones.zero : self.cones.zero + self.cones.nonneg] = 0.0
+        error = settled_residual(residual, max_norm(natural_residual(layout, x, y)), x, y, (lower, upper))
+        return Answer(x, y, None, None, error)
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         return ComplementaritySystem(

@@ -12,6 +12,7 @@ from .._types import Matrix, Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .derivatives import Derivative, Function, UserFunction, as_derivative, compare, generic_point
 from .differences import Bounds, Differences, resolution
+from .settling import LEEWAY
 from .validation import as_cones, as_matrix, as_vector
 
 
@@ -126,7 +127,8 @@ class NonlinearProgram(Problem):
         complementarity = max_norm(natural_residual(self.cones._layout, z, local.rows))
         # Large multipliers that cancel can round to a small sum by luck.
         rounding = 2e-16 * max_norm(np.abs(z) @ abs(local.jacobian))
-        return max(max_norm(local.stationarity(z)) + rounding, complementarity, unseen)
+        weighed = _weighed_complementarity(self.cones._layout, local, z) / LEEWAY
+        return max(max_norm(local.stationarity(z)) + rounding, complementarity, unseen, weighed)
 
     def _start_point(self, start: Point | None) -> Point:
         x = self._constraints.start(start, "a NonlinearProgram")
@@ -166,6 +168,22 @@ class NonlinearProgram(Problem):
             start=np.concatenate([start.x, np.zeros(self.cones.size) if start.z is None else start.z]),
             point=lambda w: Point(w[:size].copy(), None, w[size:].copy()),
         )
+
+
+def _weighed_complementarity(layout: Layout, local: Linearization, z: Vector) -> float:
+    """What the natural residual overlooks beside a large number.
+
+    A tiny multiplier on a steep row that does not bind still balances the gradient. And a tiny slack under a
+    huge multiplier still costs much of the objective.
+    """
+    blocks, slopes = layout.block_of_row, abs(local.jacobian)
+    steepness = np.ones(blocks.max(initial=-1) + 1)
+    np.maximum.at(steepness, blocks, slopes @ np.ones(len(local.x)))
+    steep = max_norm(natural_residual(layout, steepness[blocks] * z, local.rows))
+    gaps = np.abs(np.bincount(blocks, z * local.rows))
+    terms = np.bincount(blocks, np.abs(z) * (slopes @ np.abs(local.x)))
+    binding = np.bincount(blocks, np.abs(z) - np.abs(local.rows)) > 0.0
+    return max(steep, max_norm(binding * gaps / np.maximum(terms, max(1.0, abs(local.objective)))))
 
 
 def simple_bounds(layout: Layout, x: Vector, rows: Vector, jacobian: Matrix) -> Bounds:
