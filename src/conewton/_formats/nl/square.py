@@ -1,0 +1,147 @@
+"""A model without an objective as a `BoxComplementarity`, in which each variable has a row of its own."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from ..._problems.base import Point
+from ..._problems.box_complementarity import BoxComplementarity, box_residual
+from ..._types import Integers, Vector
+from .functions import Combination, selection
+from .model import Model, Range, listed
+
+
+def loose_parts(model: Model) -> tuple[Integers, Integers]:
+    """The equations that no variable is paired with, and the variables that are in need of one."""
+    pattern, (lower, upper) = model.functions.pattern, model.bounds
+    is_row = np.zeros(pattern.height, bool)
+    is_row[model.rows] = True
+    loose = np.zeros(len(lower), bool)
+    loose[pattern.columns[is_row[pattern.rows()]]] = True
+    loose[model.pairs.variables] = False
+    return np.flatnonzero(model.ranges.lower == model.ranges.upper), np.flatnonzero(loose & (lower < upper))
+
+
+class FileComplementarity(BoxComplementarity):
+    """The solver works on the square part, but a solution must satisfy every row as the file states it.
+
+    So an equation still has to hold where its variable meets a bound, and so do rows that have no variable.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, pairs, functions = model, model.pairs, model.functions
+        lower, upper = (bound.copy() for bound in model.bounds)
+        lower[pairs.variables] = np.maximum(lower[pairs.variables], pairs.stated.lower)
+        upper[pairs.variables] = np.minimum(upper[pairs.variables], pairs.stated.upper)
+        if (crossed := np.flatnonzero(lower > upper)).size:
+            raise ValueError(f"the bounds of {listed([model.column_name(j) for j in crossed.tolist()])} cross")
+        equations, loose = loose_parts(model)
+        if len(equations) < len(loose):
+            names = listed([model.column_name(column) for column in _unmatched(model, equations, loose)])
+            raise ValueError(
+                f"the model is not square: {len(loose):,} variables are in no complementarity condition, and "
+                f"there are {len(equations):,} equations for them; {names} would be left over"
+            )
+        offsets = np.where(model.ranges.lower == model.ranges.upper, model.ranges.lower, 0.0)
+        offsets[pairs.rows] = pairs.offsets
+        self._bodies = Combination(
+            functions, selection(model.rows, np.ones(len(offsets)), functions.count), offsets
+        )
+        self._guess = np.clip(model.start, lower, upper)
+        self._partners, mixing = self._arranged(equations, loose, Range(lower, upper))
+        function = Combination(functions, mixing @ self._bodies.matrix, mixing @ offsets)
+        super().__init__(function.value, lower, upper, function.jacobian)
+        self._column_names = model.column_names
+        if model.row_names:
+            self._row_names = tuple(
+                model.row_name(row) if row >= 0 else f"bound of {model.column_name(column)}"
+                for column, row in enumerate(self._partners.tolist())
+            )
+
+    def _start_point(self, start: Point | None) -> Point:
+        return super()._start_point(Point(self._guess) if start is None else start)
+
+    def _error(self, x: Vector, y: Vector) -> float:
+        return max(super()._error(x, y), float(self._row_errors(x).max(initial=0.0)))
+
+    def _row_errors(self, x: Vector) -> Vector:
+        """How far each of the file's rows is from holding."""
+        model, pairs = self._model, self._model.pairs
+        bodies = model.functions.values(x)[model.rows]
+        errors = np.maximum(np.maximum(model.ranges.lower - bodies, bodies - model.ranges.upper), 0.0)
+        errors[pairs.rows] = box_residual(
+            x[pairs.variables], bodies[pairs.rows] - pairs.offsets, *pairs.stated
+        )
+        return np.where(np.isnan(errors), np.inf, np.abs(errors))
+
+    def _arranged(self, equations: Integers, loose: Integers, box: Range) -> tuple[Integers, Any]:
+        """The row of each variable, or -1, and the matrix that makes F of the rows.
+
+        The solver does best where F is nearly monotone, and a file gives its equations no order and no sign.
+        """
+        model, pairs, size = self._model, self._model.pairs, len(self._guess)
+        partners = np.full(size, -1)
+        partners[pairs.variables] = pairs.rows
+        slopes = _slopes_near(self._bodies, self._guess, box)
+        conditions, slacks, definitions, factors = _slacks(model, slopes, equations, loose)
+        partners[slacks] = definitions
+        equations, loose = np.setdiff1d(equations, definitions), np.setdiff1d(loose, slacks)
+        matched = maximum_bipartite_matching(slopes[equations][:, loose], perm_type="row")
+        matched[matched < 0] = np.setdiff1d(np.arange(len(equations)), matched)[: np.sum(matched < 0)]
+        partners[loose] = equations[matched]
+
+        owners, shape = np.flatnonzero(partners >= 0), (size, len(model.rows))
+        mixing = scipy.sparse.csr_array((np.ones(len(owners)), (owners, partners[owners])), shape=shape)
+        mixing -= scipy.sparse.csr_array((factors, (conditions, definitions)), shape=shape)
+        # The diagonal should be positive. Where there is none, as for a multiplier, the rest should be skew.
+        jacobian = mixing @ slopes
+        diagonal, symmetry = jacobian.diagonal(), jacobian.multiply(jacobian.T).sum(axis=1)
+        signs, unsigned = np.ones(size), np.append(loose, slacks)
+        signs[unsigned] = np.where(np.where(diagonal == 0.0, -symmetry, diagonal) < 0.0, -1.0, 1.0)[unsigned]
+
+        self._guess[slacks] = 0.0
+        values = -self._bodies.value(self._guess)[definitions] / diagonal[slacks]
+        self._guess[slacks] = np.where(np.isfinite(values), values, 0.0)
+        return partners, selection(np.arange(size), signs, size) @ mixing
+
+
+def _slopes_near(bodies: Combination, x: Vector, box: Range) -> Any:
+    """The Jacobian a little inside the bounds, where few entries vanish by chance."""
+    shift = np.random.default_rng(0).uniform(0.01, 0.02, len(x)) * np.maximum(np.abs(x), 1.0)
+    with np.errstate(all="ignore"):
+        shift = np.minimum(shift, 0.25 * box.upper - 0.25 * box.lower)
+        near = np.where(x + 2.0 * shift <= box.upper, x + shift, x - shift)
+    slopes = scipy.sparse.csr_array(bodies.jacobian(near))
+    slopes.data = np.clip(np.nan_to_num(slopes.data, nan=1.0), -1e100, 1e100)
+    slopes.eliminate_zeros()
+    return slopes
+
+
+def _slacks(model: Model, slopes: Any, equations: Integers, loose: Integers) -> tuple[Any, ...]:
+    """Pyomo pairs a variable with a free slack, which an equation defines. F can use the definition.
+
+    Returns the paired variables, their slacks, the equations, and their multiples that cancel the slacks.
+    """
+    functions, pairs, by_column = model.functions, model.pairs, slopes.tocsc()
+    linear = np.ones(functions.count, bool)
+    linear[functions.leaves.columns] = False
+    free = (model.bounds.lower == -np.inf) & (model.bounds.upper == np.inf)
+    slacks = loose[(free & linear[: functions.size] & (np.diff(by_column.indptr) == 2))[loose]]
+    owner = np.full(len(model.rows), -1)
+    owner[pairs.rows] = np.where(np.diff(slopes.indptr)[pairs.rows] == 1, pairs.variables, -1)
+    first = by_column.indptr[slacks]
+    paired = first + (owner[by_column.indices[first]] < 0)
+    other = 2 * first + 1 - paired
+    conditions, definitions = owner[by_column.indices[paired]], by_column.indices[other]
+    fitting = np.flatnonzero((conditions >= 0) & np.isin(definitions, equations))
+    fitting = fitting[np.unique(definitions[fitting], return_index=True)[1]]
+    factors = by_column.data[paired[fitting]] / by_column.data[other[fitting]]
+    return conditions[fitting], slacks[fitting], definitions[fitting], factors
+
+
+def _unmatched(model: Model, equations: Integers, loose: Integers) -> Integers:
+    pattern = model.functions.pattern
+    structure = scipy.sparse.csr_array(pattern.matrix(np.ones(len(pattern.columns))))
+    return loose[maximum_bipartite_matching(structure[model.rows[equations]][:, loose], perm_type="row") < 0]
