@@ -1,0 +1,139 @@
+"""conewton for Pyomo: importing this registers ``SolverFactory("conewton")``. Needs the extra `pyomo`.
+
+Examples
+--------
+>>> import conewton.pyomo
+>>> import pyomo.environ as pyo
+>>> from pyomo.mpec import Complementarity, complements
+>>> model = pyo.ConcreteModel()
+>>> model.price = pyo.Var(initialize=1)
+>>> model.market = Complementarity(expr=complements(model.price >= 0, model.price >= 9 / model.price))
+>>> print(pyo.SolverFactory("conewton").solve(model).solver.termination_condition)
+optimal
+>>> round(model.price.value, 6)
+3.0
+"""
+
+# ruff: noqa: E402  (a missing extra is reported before Pyomo is imported)
+import re
+import time
+from typing import Any
+
+from . import __version__
+from ._extras import require
+from ._result import Status
+
+require("pyomo.environ", extra="pyomo", purpose="conewton.pyomo")
+
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import (
+    OptSolver,
+    Solution,
+    SolutionStatus,
+    SolverFactory,
+    SolverResults,
+    SolverStatus,
+    TerminationCondition,
+)
+
+from ._ampl.from_pyomo import Translation, translate
+from ._ampl.options import parse_words, read_options, split_words
+from ._ampl.outcome import Outcome, solve_model
+
+__all__: list[str] = []
+
+_ENDINGS = {
+    Status.SOLVED: (TerminationCondition.optimal, SolutionStatus.optimal),
+    Status.INACCURATE: (TerminationCondition.other, SolutionStatus.bestSoFar),
+    Status.INFEASIBLE: (TerminationCondition.infeasible, SolutionStatus.infeasible),
+    Status.UNBOUNDED: (TerminationCondition.unbounded, SolutionStatus.unbounded),
+    Status.STALLED: (TerminationCondition.noSolution, SolutionStatus.bestSoFar),
+    Status.ITERATION_LIMIT: (TerminationCondition.maxIterations, SolutionStatus.stoppedByLimit),
+    Status.TIME_LIMIT: (TerminationCondition.maxTimeLimit, SolutionStatus.stoppedByLimit),
+    Status.INTERRUPTED: (TerminationCondition.userInterrupt, SolutionStatus.stoppedByLimit),
+}
+# Arguments of Pyomo's solvers that run as programs. Here there are no files, and names are always kept.
+_NO_EFFECT = (
+    "keepfiles",
+    "logfile",
+    "report_timing",
+    "solnfile",
+    "suffixes",
+    "symbolic_solver_labels",
+    "warmstart",
+)
+
+
+@SolverFactory.register("conewton", doc="Complementarity problems and nonlinear programs")
+class _ConeNewton(OptSolver):  # type: ignore[misc]
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**{**keywords, "type": "conewton"})
+        self._capabilities.linear = True
+        self._capabilities.quadratic_objective = self._capabilities.quadratic_constraint = True
+
+    def _get_version(self) -> tuple[int, ...]:
+        return tuple(map(int, re.findall(r"\d+", __version__)[:3]))
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        timelimit: float | None = None,
+        options: dict[str, Any] | None = None,
+        options_string: str = "",
+        **others: Any,
+    ) -> Any:
+        """Solve from the variables' present values. Nothing but values and imported suffixes is changed."""
+        for name in others:
+            if name not in _NO_EFFECT:
+                raise TypeError(f"solve has no argument {name}; pass the solver's own as options={{...}}")
+        if not isinstance(model, BlockData) or not model.is_constructed():
+            raise TypeError(
+                "model must be a ConcreteModel, an instance of an AbstractModel, or a Block of one"
+            )
+        given = [("verbose", tee), ("time_limit", timelimit), *self.options.items(), *(options or {}).items()]
+        checked = read_options([*given, *parse_words(split_words(options_string))])
+        began, translation = time.perf_counter(), translate(model)
+        outcome = solve_model(translation.model, checked)
+        if tee:
+            print(outcome.message)
+        results = _results(translation, outcome)
+        results.problem.name, results.solver.time = model.name, time.perf_counter() - began
+        if load_solutions:
+            model.model().solutions.load_from(results)
+            results.solution.clear()
+        return results
+
+
+def _results(translation: Translation, outcome: Outcome) -> Any:
+    results = SolverResults()
+    problem, solver = results.problem, results.solver
+    problem.number_of_variables = sum(variable is not None for variable in translation.variables)
+    problem.number_of_constraints = sum(row is not None for row in translation.rows)
+    problem.number_of_objectives = int(translation.model.objective is not None)
+    solver.name, solver.id, solver.iterations = "conewton", outcome.code, outcome.iterations
+    solver.message = outcome.message.replace("\n", "; ")
+    solver.status = SolverStatus.ok if outcome.status == Status.SOLVED else SolverStatus.warning
+    solver.termination_condition, status = _ENDINGS[outcome.status]
+    if outcome.x is None or outcome.duals is None or outcome.reduced_costs is None:
+        return results
+    solution, symbols = Solution(), SymbolMap()
+    solution.status = status
+    values = zip(translation.variables, outcome.x.tolist(), outcome.reduced_costs.tolist(), strict=True)
+    for index, (variable, value, cost) in enumerate(values):
+        if variable is not None:
+            symbols.addSymbol(variable, f"v{index}")
+            solution.variable[f"v{index}"] = {"Value": value, "Rc": cost}
+    for index, (row, dual) in enumerate(zip(translation.rows, outcome.duals.tolist(), strict=True)):
+        if row is not None:
+            symbols.addSymbol(row, f"c{index}")
+            solution.constraint[f"c{index}"] = {"Dual": dual}
+    results.solution.insert(solution)
+    results._smap = symbols
+    return results
