@@ -5,6 +5,7 @@
 Each solve runs alone, in a fork of a process that has done its imports and loaded the kernels. Its time
 covers the solver's set-up and solve, from arrays in the solver's own best format, and not reading the file.
 Its memory is the peak of resident memory above the level before the solve, plus one copy of the data.
+A peer whose optimum fails the check is asked again, for a hundredth of the tolerance, and that run counts.
 `python -m benchmarks.report` prints the report again from saved results.
 """
 
@@ -13,6 +14,7 @@ import json
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ import conewton as cn
 
 from . import report, tables
 from .arguments import existing_path, new_parser, problem_files, problem_name
-from .measure import REPEAT_BUDGET, data_bytes, measure, warm_up
+from .measure import OUTRUN, REPEAT_BUDGET, data_bytes, measure, warm_up
 from .release import Release
 from .solvers import SOLVERS, Request, without_vacuous_rows
 
@@ -75,13 +77,20 @@ def _records(
         request = Request(options.tol, about["limit"], options.threads)
         to_beat = max(best.values(), default=math.inf) if is_peer and options.race else math.inf
         run = release.measure if release and solver == report.RELEASED else measure
-        record = run(
-            solver, problem, request, repeats=options.repeats, cpu_limit=options.cpu, to_beat=to_beat
-        )
-        if is_peer and record["error"] is not None and record["error"] <= report.PASS:
+        run = partial(run, solver, problem, repeats=options.repeats, cpu_limit=options.cpu, to_beat=to_beat)
+        record = run(request)
+        if is_peer and record["claim"] == "solved" and not _passes(record):
+            # Its own test is laxer than the checker's here, which is no reason to leave it out.
+            stricter = run(request._replace(tol=0.01 * options.tol))
+            record = stricter if _passes(stricter) or stricter["status"] == OUTRUN else record
+        if is_peer and _passes(record):
             is_point = record["claim"] in ("solved", None)
             best[is_point] = min(best.get(is_point, math.inf), record[results["clock"]])
         yield record
+
+
+def _passes(record: dict[str, Any]) -> bool:
+    return record["error"] is not None and record["error"] <= report.PASS
 
 
 def read_program(path: Path) -> cn.ConeProgram:

@@ -4,6 +4,7 @@ import gc
 import math
 import os
 import resource
+import sys
 import tempfile
 import time
 from importlib import import_module
@@ -87,15 +88,19 @@ def measure(
         limit_memory(0.4)
         if guarded:
             event.register("numba:compiler_lock", _KernelGuard())
+        modules = set(sys.modules)
         try:
-            return _measure(solver, problem, asked, repeats, backstop, cpu_limit)
+            figures = _measure(solver, problem, asked, repeats, backstop, cpu_limit)
         except _KernelMissing:
             return None
+        # Nor is an import that a solve makes on demand.
+        return None if guarded and solver == "conewton" and modules != set(sys.modules) else figures
 
     try:
         with tempfile.TemporaryDirectory() as scratch:
             if (figures := in_worker(lambda: task(guarded=True))) is None:
-                cn.solve(problem, tol=request.tol, time_limit=request.time_limit)
+                run, read = SOLVERS[solver].adapter(problem, request)
+                checked_error(problem, read(run()))
                 gc.collect()
                 figures = in_worker(lambda: task(guarded=False))
         return record | figures

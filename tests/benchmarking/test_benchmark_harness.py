@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 import conewton as cn
-from benchmarks import checker, complementarity, report, solvers, tables
+from benchmarks import checker, complementarity, report, sequences, solvers, tables
 from benchmarks.isolation import WorkerLost, in_worker, killed_after, watch_memory
 from benchmarks.measure import checked_error
+from benchmarks.solvers import updating
 from benchmarks.solvers.bounded import BoundedForm
 from examples import portfolio, predictive_control
 
@@ -50,6 +51,16 @@ def test_each_peer_gives_answers_in_our_terms(name):
         assert (outcome.claim or "solved") == claim
         # SDPA returns its last iterate, which need not be a certificate.
         assert checked_error(problem, outcome) < 1e-6 or (name == "sdpa" and claim != "solved")
+
+
+@pytest.mark.parametrize("name", [name for name in updating.UPDATERS if name != "conewton"])
+def test_each_peer_follows_a_sequence(name):
+    updater = updating.UPDATERS[name]
+    pytest.importorskip(updater.module)
+    A = [[1, 1, 1], [1, 0, 0], [0, -1, 0], [1, -1, 0], [-1, 1, 0]]
+    changes = [([-9, 9, 0], [1, 1, 1, 5, 5]), ([-9, 9, 0], [2, 3, 1, 1, 5]), ([9, -9, 0], [2, 3, 1, 1, 4])]
+    programs = [cn.ConeProgram(c, A, b, cn.Cones(1, 4), np.eye(3)) for c, b in changes]
+    assert max(step.error for step in sequences.replay(updater, programs, time.perf_counter, 1)) < 1e-6
 
 
 def test_peers_get_bounds_as_bounds_and_opposite_rows_as_one():
@@ -156,7 +167,9 @@ def test_has_solution(M, q, expected):
             "| examples | conewton | 1 | 0 | 1 | 1 |",
         ),
         ("complementarity --quick", "| grid, not symmetric | 900 | yes | solved |"),
-        ("sequences --quick --steps 4", "| predictive control | 180 | conewton | 4 of 4 |"),
+        ("sequences --quick --steps 4 --replays 1", "| dense control | 50 | conewton | 4 of 4 |"),
+        ("small_calls --calls 2", "| conewton, contact | yes |"),
+        ("threads examples/meeting_point.cbf", "| meeting_point | yes | yes |"),
         ("warm_start examples/meeting_point.cbf --data c b A P", "| examples | 1 | 1 | 1 | none |"),
         ("scaling --quick", "| 10,000 | conewton | solved |"),
         ("dense --quick", "| Miao 5.1, n = 200 | conewton, InequalitySystem | solved |"),
