@@ -1,5 +1,8 @@
+from collections import Counter
+
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose
 
 cp = pytest.importorskip("cvxpy")
@@ -7,21 +10,30 @@ cp = pytest.importorskip("cvxpy")
 from cvxpy.tests import solver_test_helpers as standard  # noqa: E402
 
 import conewton as cn  # noqa: E402
+from conewton._cvxpy import curvature  # noqa: E402
+from conewton._cvxpy.names import ModelNames  # noqa: E402
 from conewton.cvxpy import _STATUSES, ConeNewton  # noqa: E402
 
-# Integer variables and other cones; a test of SDPA alone; tests of solvers that take bounds apart from rows.
-NOT_FOR_US = ("_mi_", "power", "exp", "psd", "test_lp_7", "test_lp_bound_attr", "test_qp_bound_attr")
 STANDARD_TESTS = [
-    pytest.param(getattr(getattr(standard, group), name), id=name)
-    for group in ("StandardTestLPs", "StandardTestQPs", "StandardTestSOCPs", "StandardTestInfeasibleProblems")
-    for name in dir(getattr(standard, group, None))
-    if name.startswith("test_") and not any(word in name for word in NOT_FOR_US)
+    pytest.param(getattr(group, name), id=name)
+    for title, group in vars(standard).items()
+    if title.startswith("StandardTest")
+    for name in dir(group)
+    if name.startswith("test_") and not any(word in name for word in ("sdp", "psd", "exp", "pcp", "power"))
 ]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("test", STANDARD_TESTS)
-def test_cvxpy_standard(test):
-    test(solver=ConeNewton())
+def test_every_standard_test_that_clarabel_passes(test):
+    try:
+        test(solver="CONEWTON")
+    except Exception:
+        try:
+            test(solver="CLARABEL")
+        except Exception as error:
+            pytest.skip(f"Clarabel fails it too: {type(error).__name__}")
+        raise
 
 
 @pytest.mark.parametrize("name", ["lp_bound_attr", "qp_bound_attr"])
@@ -89,9 +101,9 @@ def test_warm_start_reuses_the_last_solve():
 
 
 def test_warm_start_follows_matrices_through_infeasibility():
-    x, slope, curvature = cp.Variable(), cp.Parameter(), cp.Parameter(nonneg=True)
-    problem = cp.Problem(cp.Minimize(curvature * cp.square(x) + x), [slope * x >= 1, x >= 0])
-    for slope.value, curvature.value, value in [(1, 1, 2), (2, 0, 0.5), (0, 1, np.inf), (0.5, 3, 14)]:
+    x, slope, weight = cp.Variable(), cp.Parameter(), cp.Parameter(nonneg=True)
+    problem = cp.Problem(cp.Minimize(weight * cp.square(x) + x), [slope * x >= 1, x >= 0])
+    for slope.value, weight.value, value in [(1, 1, 2), (2, 0, 0.5), (0, 1, np.inf), (0.5, 3, 14)]:
         assert problem.solve(solver=ConeNewton(), warm_start=True) == pytest.approx(value)
 
 
@@ -138,14 +150,96 @@ def test_an_infinite_bound_is_no_constraint():
     assert_allclose(bounds.dual_value, [2, 0], atol=1e-6)
 
 
+def test_integer_variables_get_cvxpys_error():
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.abs(cp.Variable(integer=True)))).solve(solver=ConeNewton())
+
+
+def test_the_name_finds_the_solver_and_changes_no_default():
+    assert cp.installed_solvers().count("CONEWTON") == 1
+    problem = least_squares()
+    problem.solve(solver=ConeNewton(tol=1e-2))
+    problem.solve(solver="CONEWTON")
+    assert problem.solver_stats.solver_name == "CONEWTON"
+    assert problem.solver_stats.extra_stats.residual <= 1e-8
+    problem.solve()
+    assert problem.solver_stats.solver_name == "CLARABEL"
+
+
+def in_a_box(quadratic, size=2):
+    x = cp.Variable(size)
+    return cp.Problem(cp.Minimize(quadratic(x) + x[1]), [x >= -1, x <= 1])
+
+
+TURN = np.array([[0.6, -0.8], [0.8, 0.6]])
+
+
 @pytest.mark.parametrize(
-    "objective",
+    ("quadratic", "value"),
     [
-        lambda: cp.exp(cp.Variable()),
-        lambda: cp.lambda_max(cp.Variable((3, 3), symmetric=True)),
-        lambda: cp.abs(cp.Variable(integer=True)),
+        (lambda x: cp.quad_form(x, np.diag([1, -1e-11])), -1),
+        (lambda x: cp.quad_form(x, np.diag([0, -9e-11])), -1),
+        (lambda x: 1e9 * cp.quad_form(x, np.diag([1e-9, -5e-11])), -1.05),
+        (lambda x: 1e3 * cp.quad_form(x, TURN @ np.diag([1e-7, -9e-11]) @ TURN.T), -1 + 4e-6),
+        (lambda x: cp.quad_form(x, cp.psd_wrap(np.array([[1, 1], [1, 1 - 1e-7]]))), -1),
     ],
 )
-def test_what_we_lack_gets_cvxpys_error(objective):
-    with pytest.raises(cp.SolverError):
-        cp.Problem(cp.Minimize(objective())).solve(solver=ConeNewton())
+def test_curvature_that_is_negative_by_rounding(quadratic, value):
+    problem = in_a_box(quadratic)
+    assert problem.solve(solver="CONEWTON") == pytest.approx(value, abs=1e-6)
+    assert problem.status == cp.OPTIMAL
+
+
+def test_a_parameter_may_turn_negative_by_rounding():
+    weight = cp.Parameter(nonneg=True)
+    problem = in_a_box(lambda x: weight * cp.sum_squares(x))
+    for weight.value, value in [(1.0, -0.25), (-1e-11, -1), (2.0, -0.125)]:
+        assert problem.solve(solver="CONEWTON") == pytest.approx(value)
+
+
+@pytest.mark.parametrize("largest", [1, 1000])
+def test_only_the_negative_curvature_is_removed(monkeypatch, largest):
+    monkeypatch.setattr(curvature, "_LARGEST_DECOMPOSED", largest)
+    blocks = [[[2.0, 1.0], [1.0, 2.0]], [[-0.01]], TURN @ np.diag([1.0, -0.02]) @ TURN.T]
+    convex, removed = curvature.without_negative_curvature(scipy.sparse.block_diag(blocks, format="csc"))
+    assert 0.0199 < removed < 0.08
+    assert_allclose(convex.toarray()[:3, :3], [[2, 1, 0], [1, 2, 0], [0, 0, 0]])
+    expected = [0, 1] if largest > 1 else [removed - 0.02, removed + 1]
+    assert_allclose(np.linalg.eigvalsh(convex.toarray()[3:, 3:]), expected, atol=1e-12)
+
+
+def test_real_failures_are_cvxpys_error(monkeypatch):
+    with pytest.raises(cp.SolverError, match="not positive semidefinite"):
+        in_a_box(lambda x: cp.quad_form(x, cp.psd_wrap(np.diag([1.0, -1.0])))).solve(solver="CONEWTON")
+    x = cp.Variable()
+    with pytest.raises(cp.SolverError, match="inf"):
+        cp.Problem(cp.Minimize(x), [x == np.inf]).solve(solver="CONEWTON")
+
+    def exhausted(self):
+        raise MemoryError("about 80 GB")
+
+    monkeypatch.setattr(cn.Solver, "solve", exhausted)
+    with pytest.raises(cp.SolverError, match="out of memory: about 80 GB"):
+        least_squares().solve(solver="CONEWTON")
+
+
+def test_rows_and_columns_have_the_models_names():
+    x, Y = cp.Variable(2, name="x", nonneg=True), cp.Variable((2, 2), name="Y")
+    constraints = [cp.abs(x[0]) <= 1, Y >> 0, Y <= 5, np.arange(50.0)[:, None] @ x[:1] == np.arange(50.0)]
+    problem = cp.Problem(cp.Minimize(cp.exp(x[1])), constraints)
+    data = problem.get_problem_data("CONEWTON")[0]
+    names = ModelNames(problem, data)
+    rows, columns = list(names.rows()), list(names.columns())
+    assert (len(rows), len(columns)) == data["A"].shape
+    assert Counter(name.split(" (")[0] for name in rows) == {
+        "constraints[0]": 1,
+        "a part of constraints[0]": 2,
+        "constraints[1]": 3,
+        **{f"entry [{i}, {j}] of constraints[2]": 1 for i in (0, 1) for j in (0, 1)},
+        **{f"entry [{i}] of constraints[3]": 1 for i in range(50)},
+        "the domain of x": 2,
+        "a part of the objective": 3,
+    }
+    assert "a variable within the objective" in columns
+    row = data["A"].toarray()[rows.index("entry [1, 0] of constraints[2] (Y <= 5.0)")]
+    assert [columns[column] for column in np.flatnonzero(row)] == ["Y[1, 0]"]

@@ -1,8 +1,13 @@
-"""conewton as a CVXPY solver: ``problem.solve(solver=ConeNewton())``. Needs the extra `cvxpy`."""
+"""conewton as a CVXPY solver. Needs the extra `cvxpy`.
+
+After this import, ``problem.solve(solver="CONEWTON")`` works, and so does ``solver=ConeNewton(...)``.
+"""
 
 # ruff: noqa: E402  (a missing extra is reported before CVXPY is imported)
+import dataclasses
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -15,11 +20,12 @@ from ._solve import Solver
 
 require("cvxpy", extra="cvxpy", purpose="conewton.cvxpy")
 
-from cvxpy import settings
-from cvxpy.constraints import SOC
+from cvxpy import SolverError, settings
 from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers import utilities
-from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from ._cvxpy import internals
+from ._cvxpy.curvature import is_convex, without_negative_curvature
+from ._cvxpy.names import ModelNames
 
 __all__ = ["ConeNewton"]
 
@@ -36,6 +42,10 @@ _STATUSES = {
 _OPTIONS = ("method", "tol", "max_iter", "time_limit", "callback")
 # CVXPY hands these to the solver although they are its own.
 _CVXPY_OPTIONS = ("use_quad_obj", "solver_verbose")
+# In a matrix that CVXPY took on trust, negative curvature is rounding up to this share of the largest entry.
+_ROUNDING = 1e-4
+
+_Value = TypeVar("_Value")
 
 
 class _LastSolve(NamedTuple):
@@ -47,8 +57,8 @@ class _LastSolve(NamedTuple):
     result: Result
 
 
-class ConeNewton(ConicSolver):  # type: ignore[misc]
-    """A CVXPY solver for linear, quadratic and second-order cone programs.
+class ConeNewton(internals.SolverOverCones):
+    """A CVXPY solver for every convex model without integer variables.
 
     Parameters
     ----------
@@ -65,9 +75,6 @@ class ConeNewton(ConicSolver):  # type: ignore[misc]
     >>> print(round(problem.solve(solver=ConeNewton()), 6))
     -1.414214
     """
-
-    MIP_CAPABLE = False
-    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
@@ -110,7 +117,7 @@ class ConeNewton(ConicSolver):  # type: ignore[misc]
         given = {name: value for name, value in (solver_opts or {}).items() if name not in _CVXPY_OPTIONS}
         options: dict[str, Any] = self._options | _known_options(given) | {"verbose": verbose}
         sizes = data[self.DIMS]
-        cones = Cones(sizes.zero, sizes.nonneg, sizes.soc)
+        cones = Cones(sizes.zero, sizes.nonneg, sizes.soc, sizes.psd, sizes.exp, sizes.p3d)
         arrays = {
             "c": data[settings.C],
             "A": data[settings.A],
@@ -118,15 +125,20 @@ class ConeNewton(ConicSolver):  # type: ignore[misc]
             "P": data.get(settings.P),
         }
 
+        # Before release 1.9, a solver that is passed as an object takes the place of the one with its name.
+        internals.register(_BY_NAME)
+        model = internals.model_in_hand()
+
         last: Any = solver_cache.pop(self.name(), None) if solver_cache else None
         warm = warm_start and last is not None and _same_sizes(last.solver.problem, arrays, cones)
         if warm and last.options == options:
             solver = last.solver
-            solver.update(**{name: new for name, new in arrays.items() if _differs(new, last.data[name])})
+            changed = {name: new for name, new in arrays.items() if _differs(new, last.data[name])}
+            _hand_over(solver.update, changed, model)
         else:
-            start = last.result if warm else None
-            solver = Solver(ConeProgram(cones=cones, **arrays), start=start, **options)
-        result = solver.solve()
+            problem = _hand_over(ConeProgram, arrays | {"cones": cones}, model)
+            solver = Solver(problem, start=last.result if warm else None, **options)
+        result = _solve(solver, None if model is None else ModelNames(model, data))
         if solver_cache is not None:
             kept = {name: None if array is None else array.copy() for name, array in arrays.items()}
             solver_cache[self.name()] = _LastSolve(solver, options, kept, result)
@@ -142,12 +154,41 @@ class ConeNewton(ConicSolver):  # type: ignore[misc]
         }
         if status in (settings.UNBOUNDED, settings.SOLVER_ERROR):
             return failure_solution(status, statistics)
-        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = utilities.get_dual_values(np.array(solution.z), utilities.extract_dual_value, constraints)
+        duals = internals.dual_values(np.asarray(solution.z), inverse_data)
         if status == settings.INFEASIBLE:
             return Solution(status, math.inf, {}, duals, statistics)
         value = solution.objective + inverse_data[settings.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: solution.x.copy()}, duals, statistics)
+
+
+def _hand_over(take: Callable[..., _Value], arrays: dict[str, Any], model: Any) -> _Value:
+    """Call ``take(**arrays)``. CVXPY's test of convexity is absolute, and so may pass what ours does not."""
+    try:
+        try:
+            return take(**arrays)
+        except ValueError:
+            P = arrays.get("P")
+            if P is None or not np.isfinite(P.data).all() or is_convex(P):
+                raise
+            convex, removed = without_negative_curvature(P)
+            if removed > _ROUNDING * abs(P).max() and not internals.convexity_was_tested(model):
+                raise
+            return take(**arrays | {"P": convex})
+    except (ValueError, MemoryError) as error:
+        raise SolverError(f"CONEWTON cannot take the program that CVXPY compiled: {error}") from error
+
+
+def _solve(solver: Solver, names: ModelNames | None) -> Result:
+    """Solve, with the model's names for the message. Nothing that is kept refers to the model."""
+    problem: Any = solver.problem
+    if names is not None:
+        problem._row_names, problem._column_names = names.rows(), names.columns()
+    try:
+        return dataclasses.replace(solver.solve(), row_names=None, column_names=None)
+    except MemoryError as error:
+        raise SolverError(f"CONEWTON is out of memory: {error}") from error
+    finally:
+        problem._row_names = problem._column_names = None
 
 
 def _known_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -167,3 +208,7 @@ def _differs(new: Any, old: Any) -> bool:
         return scipy.sparse.issparse(new) or scipy.sparse.issparse(old) or not np.array_equal(new, old)
     new, old = new.tocsc(), old.tocsc()
     return any(_differs(getattr(new, part), getattr(old, part)) for part in ("data", "indices", "indptr"))
+
+
+_BY_NAME = ConeNewton()
+internals.register(_BY_NAME)

@@ -1,0 +1,1 @@
+"""What `conewton.cvxpy` is built from."""
