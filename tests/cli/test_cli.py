@@ -159,6 +159,19 @@ def test_names_reach_the_summary_and_the_solution_file(run):
     assert (stored.row_names, stored.column_names) == (problem._row_names, problem._column_names)
 
 
+def test_an_nl_file_is_solved_by_either_command(run, capsys):
+    # Minimize (x - 2)^2.
+    header = "g3 1 1 0|1 0 1 0 0|0 1|0 0|0 1 0|0 0 0 1|0 0 0 0 0|0 1|0 0|0 0 0 0 0|"
+    Path("stub.nl").write_text(f"{header}O0 0|o5|o0|v0|n-2|n2|b|3|k0|G0 1|0 0|".replace("|", "\n"))
+    Path("stub.col").write_text("width\n")
+    code, out, _ = run("stub.nl")
+    assert (code, out.split()[-1]) == (0, "width=2")
+    assert main(["stub", "-AMPL", "tol=1e-9"]) == 0
+    assert Path("stub.sol").read_text().endswith("objno 0 0\n")
+    assert main(["-v"]) == 0
+    assert capsys.readouterr().out.endswith(f"conewton {cn.__version__}\n")
+
+
 def test_running_out_of_memory_gets_one_line(run, monkeypatch):
     def exhausted(*arguments):
         raise MemoryError("Unable to allocate 8 TiB")
@@ -210,7 +223,7 @@ def test_workers_keep_the_order_and_each_log_whole(run):
 
 
 def test_the_options_name_every_method():
-    assert ("default", *choice._PUBLISHED) == arguments._METHODS
+    assert {"default", "lemke", *choice._PUBLISHED} == set(arguments._METHODS)
 
 
 @pytest.mark.parametrize("words", [["--help"], ["solve", "--help"], ["--version"]])

@@ -11,9 +11,15 @@ from .arguments import ExitCode, parse
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``conewton`` and return its exit code."""
     try:
-        arguments = parse(argv)
         if argv is None:
             collect_rarely()
+        words = list(sys.argv[1:] if argv is None else argv)
+        # Programs that speak AMPL's protocol ask for the version with -v.
+        if words == ["-v"] or ("-AMPL" in words and "--" not in words):
+            from .._ampl import main as speak_ampl
+
+            return speak_ampl(words)
+        arguments = parse(words)
         from .command import solve_files
 
         return int(solve_files(arguments))

@@ -2,8 +2,7 @@
 
 import argparse
 import math
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from enum import IntEnum
 from typing import NoReturn
 
@@ -22,11 +21,11 @@ class ExitCode(IntEnum):
     SOLVED = 0
 
 
-_METHODS = ("default", "squared", "regularized", "nonmonotone", "broyden")
+_METHODS = ("default", "lemke", "squared", "regularized", "nonmonotone", "broyden")
 
 _FORMATS = """\
 Solve the problem in each FILE: CBF, MPS, QPS, sparse SDPA, a MAT file (SeDuMi,
-QP, LP or LCP layout) or FCLIB, plain or gzipped."""
+QP, LP or LCP layout), FCLIB or AMPL .nl, plain or gzipped."""
 _EXIT_CODES = """\
 exit codes (with several files, the first that applies):
   130  stopped by Ctrl-C
@@ -42,11 +41,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(ExitCode.BAD_INPUT, f"conewton: {message} (see {self.prog} --help)\n")
 
 
-def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+def parse(words: list[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="conewton",
         description="Solve cone programs, complementarity and frictional contact problems.",
-        epilog="Run conewton solve --help for the options.",
+        epilog="Run conewton solve --help for the options. AMPL and Pyomo call: conewton STUB -AMPL",
     )
     parser.add_argument("--version", action="version", version=f"conewton {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -59,7 +58,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     _add_options(solve)
-    words = list(sys.argv[1:] if argv is None else argv)
     if words[:1] == ["solve"]:
         # Only a parser without subcommands can take files both before and after options.
         arguments = solve.parse_args(words[1:]) if "--" in words else solve.parse_intermixed_args(words[1:])

@@ -29,7 +29,7 @@ def read_hdf5(stream: IO[bytes], *, matlab: bool, transposed: bool | None) -> Pr
                 return read_mat(_struct(file, "", ByteBudget()), transposed)
             from .fclib import read_fclib
 
-            return read_fclib(file)
+            return read_fclib(file, transposed=transposed)
     except BaseException as error:
         # h5py's frames hold handles that refer to the stream. If the error kept them until Python has
         # shut down, the HDF5 library would crash as it frees them.

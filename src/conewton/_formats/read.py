@@ -11,8 +11,9 @@ from typing import IO, Any, cast
 from .guesses import file_name
 from .limits import LONGEST_LINE, LONGEST_SDPA_LINE, ByteBudget, text_allowance
 from .lines import LineError, Lines, encoding_of, quoted, text_chunks
+from .nl import is_nl, read_nl
 
-_HEAD = 2**10
+_HEAD = 2**12
 _CHUNK = 2**20
 
 # A line that none of the text formats takes for a comment.
@@ -44,7 +45,8 @@ def read(path: str | os.PathLike[str], *, transposed: bool | None = None) -> Any
     ----------
     path : str or path-like
         A CBF, MPS, QPS or sparse SDPA file; a MAT file in SeDuMi's layout or that of a QP, an LP or an LCP;
-        an FCLIB file; or a solution file of the command line. FCLIB and MAT 7.3 need the extra ``hdf5``.
+        an FCLIB file; an AMPL ``.nl`` file; or a solution file of the command line. FCLIB and MAT 7.3 need
+        the extra ``hdf5``.
     transposed : bool, optional
         Chooses where a matrix fits either way round, and has no effect elsewhere. A square SeDuMi matrix
         named ``A`` has one row a constraint if False, and is SeDuMi's ``At`` if True. FCLIB triplets are
@@ -52,7 +54,7 @@ def read(path: str | os.PathLike[str], *, transposed: bool | None = None) -> Any
 
     Returns
     -------
-    ConeProgram, LinearComplementarity, FrictionContact or Result
+    problem or Result
         A problem has the file's variables in the file's order, and its results report the objective in the
         file's own sense.
 
@@ -119,6 +121,8 @@ def _read_plain(stream: IO[bytes], stored_size: int, transposed: bool | None) ->
         if isinstance(stream, gzip.GzipFile):
             stream = io.BytesIO(_whole(stream, ByteBudget()))
         return read_hdf5(stream, matlab=matlab, transposed=transposed)
+    if is_nl(head):
+        return read_nl(stream, stored_size, file_name.get(None))
     for signature, refusal in _REFUSALS.items():
         if head.startswith(signature):
             raise ValueError(refusal)
@@ -162,7 +166,7 @@ def _read_text(stream: IO[bytes], head: bytes, allowance: int) -> Any:
 def _first_statement(head: str, chunks: Iterator[tuple[str, range]]) -> tuple[str, int]:
     """The start of the first line that is no comment, and its number."""
     if "\0" in head.lstrip()[:20]:
-        raise ValueError("this is not a CBF, MPS, SDPA, MAT (version 5 or later), FCLIB or solution file")
+        raise ValueError("this is not a CBF, MPS, SDPA, MAT (version 5 up), FCLIB, .nl or solution file")
     head = head.replace("\r\n", "\n").replace("\r", "\n")
     if (found := _STATEMENT.search("\n" + head)) and found.end() <= len(head):
         return found[1], 1 + head.count("\n", 0, found.start())
