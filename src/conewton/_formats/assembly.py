@@ -134,7 +134,7 @@ def bounded_rows(
     firsts, starts = matrix.indptr[rows], np.zeros(len(rows) + 1, np.int32)
     sizes = matrix.indptr[rows + 1] - firsts
     sizes.cumsum(out=starts[1:])
-    entries = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], sizes)
+    entries = np.arange(starts[-1], dtype=np.int32) + np.repeat(firsts - starts[:-1], sizes)
     values = matrix.data[entries]
     values[starts[len(equations) + len(above)] :] *= -1.0
     A = scipy.sparse.csr_array((values, matrix.indices[entries], starts), shape=(len(rows), matrix.shape[1]))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from .._problems.cone_program import ConeProgram, MaximizedProgram
 from .._types import Integers, Vector
@@ -51,7 +52,7 @@ _KEYWORDS = {"VER", "OBJSENSE", "OBJBCOORD", "CHANGE", "INT", "POWCONES", "POW*C
 class _Entries(NamedTuple):
     """For each index, its place among all that its section declares."""
 
-    places: dict[str, Integers]
+    places: dict[str, NDArray[np.int32]]
     values: Vector
 
 
@@ -122,7 +123,7 @@ class _Parser:
         matrix = scipy.sparse.csr_array((len(constant), len(c)))
         while self.entries:
             places, values = self.entries.pop()
-            indices = tuple((place + shifts[axis]).astype(np.int32) for axis, place in places.items())
+            indices = tuple(place + shifts[axis] for axis, place in places.items())
             if len(indices) == 2:
                 matrix += scipy.sparse.csr_array((values, indices), shape=matrix.shape)
             else:
@@ -270,7 +271,9 @@ class _Parser:
                 raise self._error(f"{keyword} needs a {axis} section before it", self.line_of[keyword])
         width = len(axes) + 2 * any(axis in self.orders for axis in axes) + 1
         table = Table.of(keyword, width, self._body(count))
-        places = {axis: self._places(table, column, axis) for column, axis in enumerate(axes)}
+        places = {
+            axis: self._places(table, column, axis).astype(np.int32) for column, axis in enumerate(axes)
+        }
         table.check_distinct(
             np.ravel_multi_index(tuple(places.values()), [self.sizes[axis] for axis in axes])
         )

@@ -126,9 +126,9 @@ class Model:
         )
         # The set's name may be left out, and so may a value that the type does not need.
         has_set = records.counts > 2 + has_value
-        for index in np.flatnonzero(~has_value & (records.counts == 3)).tolist():
-            _, first, second = records.line(index)
-            has_set[index] = second in columns or first not in columns
+        if (unclear := ~has_value & (records.counts == 3)).any():
+            second, third = (records.holds(records.starts[unclear] + k, columns.__contains__) for k in (1, 2))
+            has_set[unclear] = third | ~second
         kept = self._first_set(records, records.starts + 1, has_set)
         if kept is not records:
             chosen = np.isin(records.starts, kept.starts)
@@ -279,14 +279,16 @@ class Model:
         if (fields == fields[0]).all() and records.words[fields[0]] == first:
             return records
         names = records.words[fields]
-        others = names != first
+        others = (names != first) & (names != "")
+        if not others.any():
+            return records
         ignored = np.flatnonzero(has_name)[others]
         self.doubts.setdefault(
             records.section,
             f"line {records.numbers[ignored[0]]}: {records.section} has a second set, "
             f"{quoted(names[others][0])}; only the first was read",
         )
-        return records.only(np.delete(np.arange(len(places)), ignored))
+        return records.only(np.delete(np.arange(len(places)), ignored), records.section)
 
     def _keep(self, section: str, *parts: Any) -> None:
         self._pieces.setdefault(section, []).append(parts)

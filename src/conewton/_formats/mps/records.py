@@ -25,7 +25,7 @@ _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 
 class Records(NamedTuple):
-    """The lines of a section that hold something.
+    """Lines that hold something, and the section that they belong to.
 
     Line k has ``counts[k]`` fields from the place ``starts[k]`` on. Each field is an index of `words`.
     """
@@ -36,31 +36,32 @@ class Records(NamedTuple):
     starts: Integers
     counts: Integers
     numbers: Integers
+    indents: Integers
 
     @classmethod
-    def of(cls, section: str, text: str, first: int, *, fixed: bool) -> "Records":
+    def of(cls, text: str, first: int, *, fixed: bool) -> "Records":
         """Split text that begins on line `first`."""
         if "\0" in text:
             raise LineError(first + text.count("\n", 0, text.index("\0")), "found a zero byte")
         if fixed:
-            text = "\n".join(_as_free(section, *line) for line in enumerate(text.split("\n"), first))
+            text = "\n".join(map(_as_free, text.split("\n")))
         if not text.isascii():
             text = _WIDE_SPACE.sub(" ", text)
         data = np.frombuffer(f"{text}\n".encode(), np.uint8)
         most = len(data) // 2 + 1
         slots, spelled = np.zeros(2 ** most.bit_length(), np.int32), np.empty(len(data), np.uint8)
-        tables = np.empty((5, most), np.int64)
+        tables = np.empty((6, most), np.int64)
         field_count, line_count, length = scan(data, _SEED, slots, spelled, tables)
         spelling = spelled[:length].tobytes().decode()
         words = spelling.split(" ")
         if fixed:
             words = [word.replace(_SPACE_IN_NAME, " ").strip() for word in words]
-        starts, counts, lines = tables[1:4, :line_count]
+        starts, counts, lines, indents = tables[1:5, :line_count]
         distinct = np.fromiter(words, object, len(words))
-        return cls(section, distinct, tables[0, :field_count], starts, counts, first + lines)
+        return cls("", distinct, tables[0, :field_count], starts, counts, first + lines, indents)
 
-    def only(self, chosen: NDArray[Any]) -> "Records":
-        return Records(*self[:3], *(part[chosen] for part in self[3:]))
+    def only(self, chosen: Any, section: str) -> "Records":
+        return Records(section, self.words, self.fields, *[part[chosen] for part in self[3:]])
 
     def at(self, places: Any) -> Any:
         return self.words[self.fields[places]]
@@ -85,6 +86,9 @@ class Records(NamedTuple):
             place = next(place for place in places if self.at(place) not in known)
             message = f"{self.section} names {quoted(self.at(place))}, which is not {what}"
             raise LineError(self._number_of(place), message) from None
+
+    def holds(self, places: Integers, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+        return self._converted(places, test, np.bool_)[0]
 
     def values(self, places: Integers, *, finite: bool = True) -> Vector:
         """The numbers in these places."""
@@ -129,12 +133,12 @@ def _number(word: str) -> float:
     return float(word) if _INFINITY.fullmatch(word) else real(word)
 
 
-def _as_free(section: str, number: int, line: str) -> str:
-    """A line of the fixed format, with no space within a field. A column's blank name stays a field."""
+def _as_free(line: str) -> str:
+    """A line of the fixed format with no space within a field, or any other line as it is."""
     card = _CARD.fullmatch(_CARD_REMARK.sub(r"\1", line).rstrip().ljust(80))
-    if card is None:
-        raise LineError(number, f"{quoted(line)} does not keep to the columns of the fixed format")
+    if card is None or len(words := line.split()) < 2 or not words[0].strip("*"):
+        return line
     fields = [field.strip() for field in card.groups()]
-    if section == "COLUMNS" and fields[2]:
-        fields[1] = fields[1] or " "
-    return " ".join(field.replace(" ", _SPACE_IN_NAME) for field in fields)
+    if fields[2] and not (fields[0] or fields[1]):
+        fields[1] = " "  # A blank first name stays a field.
+    return " " + " ".join(field.replace(" ", _SPACE_IN_NAME) for field in fields)

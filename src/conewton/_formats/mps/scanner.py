@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..._jit import inplace_kernel
 from ..._types import Integers
 
-_SPACE, _NEWLINE = b" \n"
+_SPACE, _NEWLINE, _STAR, _HASH = b" \n*#"
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -20,18 +20,27 @@ def scan(
 
     `slots` is a hash table of zeros, whose size is a power of two above the number of fields. `spelled`
     receives the distinct words, each with a space after it. The rows of `tables` receive: each field's word;
-    the first field, the number of fields and the index of each line that has any; and where each word is
-    spelled. Returns the number of fields, of such lines, and of bytes spelled.
+    for each line that has any, its first field, its number of fields, its index and its indentation; and
+    where each word is spelled. Returns the number of fields, of such lines, and of bytes spelled.
     """
-    fields = lines = words = written = line = first_field = at = 0
+    fields = lines = words = written = line = line_start = first_field = at = 0
     while at < len(text):
-        if text[np.uint64(at)] <= _SPACE:
-            if text[np.uint64(at)] == _NEWLINE:
+        byte = text[np.uint64(at)]
+        if byte <= _SPACE:
+            at += 1
+            if byte == _NEWLINE:
                 tables[1, lines], tables[2, lines], tables[3, lines] = first_field, fields - first_field, line
                 lines += fields > first_field
-                line, first_field = line + 1, fields
-            at += 1
+                line, line_start, first_field = line + 1, at, fields
             continue
+        if fields == first_field:
+            tables[4, lines] = at - line_start
+            # A comment has its mark in the first column. Further in, a single star may begin a name.
+            is_mark = byte == _STAR and (text[at + 1] <= _SPACE or text[at + 1] == _STAR)
+            if is_mark or (at == line_start and byte in (_STAR, _HASH)):
+                while text[at] != _NEWLINE:
+                    at += 1
+                continue
         # Spelled at once, and overwritten by the next word unless it proves new.
         code, end = np.uint64(seed), written
         while text[np.uint64(at)] > _SPACE:
@@ -41,14 +50,14 @@ def scan(
         spelled[end] = _SPACE
         slot = np.int64(code >> np.uint64(32)) & (len(slots) - 1)
         while slots[slot]:
-            ours, theirs = written, tables[4, slots[slot] - 1]
+            ours, theirs = written, tables[5, slots[slot] - 1]
             while ours <= end and spelled[np.uint64(ours)] == spelled[np.uint64(theirs)]:
                 ours, theirs = ours + 1, theirs + 1
             if ours > end:
                 break
             slot = (slot + 1) & (len(slots) - 1)
         if not slots[slot]:
-            tables[4, words] = written
+            tables[5, words] = written
             words, written = words + 1, end + 1
             slots[slot] = words
         tables[0, fields] = slots[slot] - 1

@@ -1,7 +1,8 @@
 """The sections of an MPS file: where each begins, and which of them we take."""
 
-import re
 from collections.abc import Callable, Iterator
+
+import numpy as np
 
 from ..lines import LineError, quoted
 from .model import Model
@@ -30,20 +31,16 @@ _OTHER_SECTIONS = {
 _KEYWORDS = {"NAME", "ENDATA", *_READERS, *_OTHER_SECTIONS}
 _PREAMBLE = ("", "NAME", "OBJSENSE", "OBJNAME")
 
-# What may be a header: a word in the first column, or alone on its line.
-_HEADER = re.compile(r"\n(?:([A-Za-z]++)(?!\S)|[^\S\n]++([A-Za-z]++)[^\S\n]*+$)", re.MULTILINE)
-_ANY_WORD = re.compile(r"\n[^\S\n]*+([A-Za-z]++)(?!\S)")
-_COMMENT = re.compile(r"\n(?:[*#]|[^\S\n]++\*+(?!\S)).*")
 # PuLP states the sense in this comment alone.
 _MAXIMUM = "*SENSE:Maximize"
 
 
 def read_sections(model: Model, chunks: Iterator[tuple[str, range]], *, fixed: bool) -> Model:
-    reader, numbers = _Reader(model, fixed), range(1, 2)
+    reader, numbers = _Reader(model), range(1, 2)
     for text, numbers in chunks:
         if numbers.start == 1:
             model.maximize = text.startswith(_MAXIMUM)
-        reader.read("\n" + text, numbers.start - 1)
+        reader.read(Records.of(text, numbers.start, fixed=fixed), has_remarks="$" in text)
     if reader.section != "ENDATA":
         raise LineError(numbers[-1], "the file ends with no ENDATA")
     for section in ("ROWS", "COLUMNS"):
@@ -53,27 +50,34 @@ def read_sections(model: Model, chunks: Iterator[tuple[str, range]], *, fixed: b
 
 
 class _Reader:
-    def __init__(self, model: Model, fixed: bool) -> None:
-        self.model, self.fixed, self.section = model, fixed, ""
+    def __init__(self, model: Model) -> None:
+        self.model, self.section = model, ""
 
-    def read(self, text: str, number: int) -> None:
-        """Take text that begins at the end of line `number`."""
-        if "*" in text or "#" in text:
-            text = _COMMENT.sub("\n", text)
-        start = searched = 0
-        while found := (_ANY_WORD if self.section in _PREAMBLE else _HEADER).search(text, searched):
-            keyword, searched = found[found.lastindex or 1].upper(), found.end()
-            if keyword not in _KEYWORDS:
+    def read(self, records: Records, *, has_remarks: bool) -> None:
+        start = 0
+        for index in self._possible_headers(records):
+            word, *arguments = records.line(index)
+            keyword = word.upper()
+            # A set or a column may have the name of an earlier section.
+            if keyword not in _KEYWORDS or (arguments and keyword in self.model.line_of):
                 continue
-            rest = text[searched : end if (end := text.find("\n", searched)) >= 0 else None]
-            if keyword in self.model.line_of and rest.strip():
-                continue  # A set or a column with the name of a section.
-            self._take(text[start : found.start()], number)
-            number += text.count("\n", start, searched)
-            self._enter(keyword, rest.split(), number)
-            # The sense and the objective's name may share their header's line.
-            start = searched if keyword.startswith("OBJ") else searched + len(rest)
-        self._take(text[start:], number)
+            self._take(records, slice(start, index), has_remarks)
+            self._enter(keyword, arguments, int(records.numbers[index]))
+            start = index + 1
+            if arguments and keyword.startswith("OBJ"):
+                # The sense and the objective's name may share their header's line.
+                records.starts[index] += 1
+                records.counts[index] -= 1
+                start = index
+        self._take(records, slice(start, len(records.starts)), has_remarks)
+
+    def _possible_headers(self, records: Records) -> Iterator[int]:
+        """Any line before the rows; and then those that start in the first column or have one word."""
+        index = 0
+        while self.section in _PREAMBLE and index < len(records.starts):
+            yield index
+            index += 1
+        yield from (index + ((records.indents == 0) | (records.counts == 1))[index:].nonzero()[0]).tolist()
 
     def _enter(self, keyword: str, arguments: list[str], number: int) -> None:
         line_of = self.model.line_of
@@ -89,34 +93,32 @@ class _Reader:
             raise LineError(number, "quadratic constraints (QSECTION of another row) are not supported")
         self.section, line_of[keyword] = keyword, number
 
-    def _take(self, text: str, number: int) -> None:
+    def _take(self, chunk: Records, lines: slice, has_remarks: bool) -> None:
         section = self.section
-        if not text or text.isspace() or section == "ENDATA":
+        if lines.start == lines.stop or section == "ENDATA":
             return
-        records = Records.of(section, text, number, fixed=self.fixed and section not in _PREAMBLE)
-        if "$" in text:
-            self._drop_remarks(records)
+        records = chunk.only(lines, section)
         if section in _OTHER_SECTIONS:
             raise LineError(
                 self.model.line_of[section], f"{_OTHER_SECTIONS[section]} ({section}) are not supported"
             )
-        if not len(records.starts):
-            return
         if section not in _READERS:
             # The name may stand on a line of its own.
             if section != "NAME" or len(records.starts) > 1:
                 raise records.fault(0, f"expected a section, found {quoted(' '.join(records.line(0)))}")
             return
-        if section not in _PREAMBLE and (records.counts == 1).any():
-            index = int(records.counts.argmin())
+        if section not in _PREAMBLE and records.counts[index := int(records.counts.argmin())] == 1:
             raise records.fault(index, f"{quoted(records.line(index)[0])} is no section, and no whole line")
+        if has_remarks:
+            self._drop_remarks(records)
         _READERS[section](self.model, records)
 
     def _drop_remarks(self, records: Records) -> None:
         """A remark begins with $, where the line could end and no name begins so."""
-        shortest = 3 if records.section == "COLUMNS" else 2
-        for index in range(len(records.starts)):
-            for place, field in enumerate(records.line(index)[shortest:], shortest):
-                if field.startswith("$") and field not in self.model.rows and field not in self.model.columns:
-                    records.counts[index] = place
-                    break
+
+        def is_remark(word: str) -> bool:
+            return word.startswith("$") and word not in self.model.rows and word not in self.model.columns
+
+        for place in range(3 if records.section == "COLUMNS" else 2, 6):
+            lines = np.flatnonzero(records.counts > place)
+            records.counts[lines[records.holds(records.starts[lines] + place, is_remark)]] = place
