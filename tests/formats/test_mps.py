@@ -194,6 +194,10 @@ def test_a_fault_is_named_with_its_line(read, monkeypatch, chunk, old, new, mess
 def test_a_fault_in_the_fixed_format_is_named_with_its_line(read):
     with pytest.raises(ValueError, match="line 16: COLUMNS needs a finite number; found '2,5'"):
         read(SPACED.replace("2.5", "2,5"))
+    with pytest.raises(
+        ValueError, match=r"line 16: 'X 1 CAP 2\.5 NOTE 9\.0' is no section, and no whole line"
+    ):
+        read(SPACED.replace("2.5", " 2.5"))
 
 
 def test_every_cut_is_refused(read):

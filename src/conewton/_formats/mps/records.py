@@ -134,10 +134,13 @@ def _number(word: str) -> float:
 
 
 def _as_free(line: str) -> str:
-    """A line of the fixed format with no space within a field, or any other line as it is."""
-    card = _CARD.fullmatch(_CARD_REMARK.sub(r"\1", line).rstrip().ljust(80))
-    if card is None or len(words := line.split()) < 2 or not words[0].strip("*"):
+    """A line of the fixed format, with no space within a field."""
+    if not line[:1].isspace() or len(words := line.split()) < 2 or not words[0].strip("*"):
         return line
+    card = _CARD.fullmatch(_CARD_REMARK.sub(r"\1", line).rstrip().ljust(80))
+    if card is None:
+        # As a single word, a line that strays from the columns is refused when its turn comes.
+        return " " + _SPACE_IN_NAME.join(words)
     fields = [field.strip() for field in card.groups()]
     if fields[2] and not (fields[0] or fields[1]):
         fields[1] = " "  # A blank first name stays a field.
