@@ -15,6 +15,7 @@ _HOMES = {
     "Cones": "_cones.layout",
     "FrictionContact": "_problems.friction_contact",
     "InequalitySystem": "_problems.inequality_system",
+    "Lemke": "_methods.pivoting.lemke",
     "LinearComplementarity": "_problems.linear_complementarity",
     "NonlinearProgram": "_problems.nonlinear_program",
     "NonmonotoneSmoothing": "_methods.published.nonmonotone",
@@ -38,6 +39,7 @@ __all__ = [
     "Cones",
     "FrictionContact",
     "InequalitySystem",
+    "Lemke",
     "LinearComplementarity",
     "NonlinearProgram",
     "NonmonotoneSmoothing",
@@ -58,6 +60,7 @@ if _TYPE_CHECKING:
     from ._batch import solve_many
     from ._cones.layout import Cones
     from ._formats.read import read
+    from ._methods.pivoting.lemke import Lemke
     from ._methods.published.broyden import SmoothingBroyden
     from ._methods.published.nonmonotone import NonmonotoneSmoothing
     from ._methods.published.regularized import RegularizedSmoothing

@@ -223,7 +223,8 @@ def test_close_to_a_kink_is_not_on_it(target, slope):
     ],
 )
 def test_warns_where_not_differentiable(problem, reason):
-    result = cn.solve(problem)
+    # Pivoting alone would end at a vertex of the solutions, where a multiplier is zero as well.
+    result = cn.solve(problem, start=[0.5, 0.5] if reason == "not unique" and hasattr(problem, "M") else None)
     with pytest.warns(RuntimeWarning, match=f"not differentiable.*{reason}"):
         derivatives = cn.sensitivity(problem, result)
     assert not derivatives.differentiable

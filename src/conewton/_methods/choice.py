@@ -1,5 +1,6 @@
 """Which method runs: the default of each problem type, and the published methods by name."""
 
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -13,10 +14,11 @@ from .base import Engine, PublishedMethod
 from .monitor import Monitor
 
 _PUBLISHED = {
-    "squared": "SquaredSmoothing",
-    "regularized": "RegularizedSmoothing",
-    "nonmonotone": "NonmonotoneSmoothing",
-    "broyden": "SmoothingBroyden",
+    "squared": ("published.squared", "SquaredSmoothing"),
+    "regularized": ("published.regularized", "RegularizedSmoothing"),
+    "nonmonotone": ("published.nonmonotone", "NonmonotoneSmoothing"),
+    "broyden": ("published.broyden", "SmoothingBroyden"),
+    "lemke": ("pivoting.lemke", "Lemke"),
 }
 
 
@@ -47,7 +49,8 @@ def choose_engine(problem: Problem, method: object) -> Engine:
             f"method {type(method).__name__} does not solve a {type(problem).__name__}; "
             f"the methods that do are {', '.join(['None (the default)', *fitting])}"
         )
-    return _PublishedEngine(method)
+    # A method that keeps something between solves has an engine of its own.
+    return getattr(method, "_engine", lambda _: _PublishedEngine(method))(problem)
 
 
 def _default(problem: Problem) -> Engine:
@@ -75,5 +78,7 @@ def _default(problem: Problem) -> Engine:
             return NonlinearProgramDefault()
 
 
+@cache
 def _published(name: str) -> Any:
-    return getattr(import_module(f".published.{name}", __package__), _PUBLISHED[name])
+    module, kind = _PUBLISHED[name]
+    return getattr(import_module(f".{module}", __package__), kind)

@@ -34,7 +34,7 @@ def test_a_problem_that_is_not_monotone():
 @pytest.mark.parametrize("M", [[[0.0]], [[-1.0]]])
 def test_a_problem_without_a_solution_is_not_called_solved(M):
     result = cn.solve(cn.LinearComplementarity(M, [-1.0]))
-    assert result.status == "stalled" and result.residual >= 0.4
+    assert result.status == "infeasible" and result.z == pytest.approx([1.0])
 
 
 def test_a_huge_x_does_not_hide_a_negative_y():

@@ -14,7 +14,7 @@ from benchmarks.collection.entry import cone_distance
 from benchmarks.papers.examples import MIAO_EXAMPLES, miao_example
 from conewton._cones.layout import Cones
 from conewton._methods.monitor import Finished, Monitor
-from conewton._methods.nonlinear.complementarity.default import NonlinearDefault
+from conewton._methods.nonlinear.complementarity.default import ComplementarityDefault
 from conewton._methods.nonlinear.complementarity.domains import BoxDomain
 
 INF = np.inf
@@ -54,7 +54,7 @@ def test_the_linear_files_without_the_linear_default(data):
         problem = cn.LinearComplementarity(file["M"], file["q"])
         monitor = Monitor(problem, tol=1e-8, max_iter=2000)
         with np.errstate(all="ignore"), pytest.raises(Finished) as ending:
-            NonlinearDefault().run(problem, None, monitor)
+            ComplementarityDefault().run(problem, None, monitor)
         if ending.value.status != "solved":
             unsolved.append((path.stem, ending.value.status))
     # Its first row is -x2 - x3 - 1e-4, which is negative for every x >= 0.

@@ -1,23 +1,47 @@
-"""The default for linear complementarity: the steps of a cone program, then of a nonlinear problem."""
+"""The default for linear complementarity: pivots, path following, then the nonlinear default."""
+
+from typing import TYPE_CHECKING
 
 from ..._problems.base import Point, Problem
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..monitor import Monitor
-from .complementarity_path import ComplementarityPath
+from ..pivoting.lemke import is_polyhedral
+from ..pivoting.linear import LinearPivoting
+from ..pivoting.linear_box import has_dense_basis
+
+if TYPE_CHECKING:
+    from .complementarity_path import ComplementarityPath
+
+# Up to this size pivoting with a dense basis beats path following. Above the second it is too slow to try.
+_LARGEST_PIVOTED_FIRST, _LARGEST_PIVOTED = 1000, 20_000
+_RESTARTS = 10
 
 
 class LinearDefault:
-    """Keeps the scaling and the analysis from one solve to the next."""
+    """Keeps the basis, the scaling and the analysis from one solve to the next."""
 
     max_iter = 2000
 
     def __init__(self) -> None:
-        self._path = ComplementarityPath()
+        self._pivoting = LinearPivoting()
+        self._path: ComplementarityPath | None = None
 
     def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
         assert isinstance(problem, LinearComplementarity)
-        self._path.run(problem, start, monitor)
+        size, pivoting = len(problem.q), self._pivoting
+        can_pivot = is_polyhedral(problem.cones) and size <= _LARGEST_PIVOTED
+        first = can_pivot and size <= _LARGEST_PIVOTED_FIRST and has_dense_basis(problem.M)
+        if first:
+            pivoting.run(problem, start, monitor, _RESTARTS)
 
         from ..nonlinear.complementarity.default import ComplementarityDefault
+        from ..pivoting.feasibility import certify_if_infeasible
+        from .complementarity_path import ComplementarityPath
 
+        self._path = self._path or ComplementarityPath()
+        self._path.run(problem, start, monitor)
+        if not (first and pivoting.is_feasible):
+            certify_if_infeasible(problem, monitor)
+        if can_pivot and not first:
+            pivoting.run(problem, start, monitor, 1, diagnose=False)
         ComplementarityDefault().run(problem, start, monitor)

@@ -6,6 +6,7 @@ from ...._problems.base import Point, Problem
 from ...._problems.box_complementarity import BoxComplementarity
 from ...._problems.complementarity import Complementarity
 from ...._problems.linear_complementarity import LinearComplementarity
+from ...._types import Vector
 from ...monitor import Monitor
 from .domains import BoxDomain, ConeDomain
 from .function_map import Model
@@ -22,20 +23,24 @@ class ComplementarityDefault:
 
     def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
         start = problem._start_point(None) if start is None else start
-        if isinstance(problem, LinearComplementarity):
-            layout, unit = problem.cones._layout, max(1.0, max_norm(problem.q))
-            value = problem._as_complementarity(start).value
-            model = Model(ConeDomain(layout), value, lambda *_: problem.M, affine=True, error_unit=unit)
-            default = problem._start_point(None).x
-        else:
-            assert isinstance(problem, Complementarity | BoxComplementarity)
-            domain: BoxDomain | ConeDomain
-            if isinstance(problem, Complementarity):
-                domain, default = ConeDomain(problem.cones._layout), problem.cones._layout.identity()
-            else:
-                domain, default = BoxDomain(*problem._bounds(len(start.x))), problem._middle(len(start.x))
-            function, bounds = problem._function, (domain.lower, domain.upper)
-            model = Model(domain, function.value, lambda x, y, units: function.jacobian(x, y, bounds, units))
+        model, default = model_of(problem, start.x)
         if self._newton is None or self._newton.layout.size != len(start.x):
             self._newton = GeneralSystem(model.domain.layout)
         solve_model(model, start.x, default, self._newton, monitor)
+
+
+def model_of(problem: Problem, start: Vector) -> tuple[Model, Vector]:
+    """The problem as a function over a domain, and its default start."""
+    if isinstance(problem, LinearComplementarity):
+        layout, unit = problem.cones._layout, max(1.0, max_norm(problem.q))
+        value = problem._as_complementarity(Point(start)).value
+        model = Model(ConeDomain(layout), value, lambda *_: problem.M, affine=True, error_unit=unit)
+        return model, problem._start_point(None).x
+    assert isinstance(problem, Complementarity | BoxComplementarity)
+    domain: BoxDomain | ConeDomain
+    if isinstance(problem, Complementarity):
+        domain, default = ConeDomain(problem.cones._layout), problem.cones._layout.identity()
+    else:
+        domain, default = BoxDomain(*problem._bounds(len(start))), problem._middle(len(start))
+    function, bounds = problem._function, (domain.lower, domain.upper)
+    return Model(domain, function.value, lambda x, y, units: function.jacobian(x, y, bounds, units)), default

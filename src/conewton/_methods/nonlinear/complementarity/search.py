@@ -24,19 +24,20 @@ _TUNINGS = Tuning(patience=25), Tuning(patience=25, weight=1e-9, least_weight=1e
 _FINISHING = Tuning(patience=8)
 _MOST_RESCALINGS = 40
 _LARGEST_LEAST_SQUARES = 500
+_LARGEST_PIVOTED, _PIVOTING_RESTARTS = 5000, 2
 
 
 def solve_model(
     model: Model, start: Vector, default: Vector, newton: GeneralSystem, monitor: Monitor
 ) -> None:
-    """Newton steps from the start, then the homotopy from it, then both from other points."""
+    """Newton steps from the start, then pivots and the homotopy from it, then all from other points."""
     search, budget = _Search(model, newton, monitor), Budget(monitor, len(start))
     scalings: Iterator[Scaling] = cycle(("equilibrated", "relative", "uniform"))
     defined = False
     for number, guess in enumerate(random_starts(start, default)):
         if not budget.allows_another(number):
             break
-        found = search.defined_near(guess)
+        found = defined_near(model, guess, monitor)
         if found is None:
             continue
         defined, scaling = True, next(scalings)
@@ -45,6 +46,7 @@ def solve_model(
             budget.note_rounding()
             continue
         if number < 4:
+            search.pivot(*found)
             search.homotopy(*found, scaling, budget.share)
         if len(start) <= _LARGEST_LEAST_SQUARES and number % 2 == 0:
             search.least_squares(*found, scaling)
@@ -59,26 +61,30 @@ def polish(model: Model, start: Vector, monitor: Monitor) -> None:
         search.newton(start, value, "equilibrated", _FINISHING, "smoothing")
 
 
+def defined_near(
+    model: Model, guess: Vector, monitor: Monitor, margins: tuple[float, ...] = (1e-10, 1e-4, 1e-2, 1.0)
+) -> tuple[Vector, Vector] | None:
+    """A point inside the domain by the first of the relative margins at which F is finite, and F there."""
+    domain = model.domain
+    inside = x = domain.project(guess)
+    if model.affine:
+        return x, model.value(x)
+    size = max_norm(x) or 1.0
+    for margin in margins:
+        monitor.check_time()
+        if margin:
+            units = margin * largest_by_block(domain.layout, np.where(x == 0.0, size, np.abs(x)))
+            inside = np.clip(units * domain.scaled(units).split(x / units, 1.0).x, *model.inner_bounds())
+        value = model.value(inside)
+        if max_norm(value) < math.inf:
+            monitor.consider(model.point(inside), model.error(inside, value))
+            return inside, value
+    return None
+
+
 class _Search:
     def __init__(self, model: Model, newton: GeneralSystem, monitor: Monitor) -> None:
         self._model, self._newton, self._monitor = model, newton, monitor
-
-    def defined_near(self, guess: Vector) -> tuple[Vector, Vector] | None:
-        """A point strictly inside the domain, as near the guess as F is finite, and F there."""
-        model, domain = self._model, self._model.domain
-        x = domain.project(guess)
-        if model.affine:
-            return x, model.value(x)
-        size = max_norm(x) or 1.0
-        for margin in (1e-10, 1e-4, 1e-2, 1.0):
-            self._monitor.check_time()
-            units = margin * largest_by_block(domain.layout, np.where(x == 0.0, size, np.abs(x)))
-            inside = np.clip(units * domain.scaled(units).split(x / units, 1.0).x, *model.inner_bounds())
-            value = model.value(inside)
-            if max_norm(value) < math.inf:
-                self._monitor.consider(model.point(inside), model.error(inside, value))
-                return inside, value
-        return None
 
     def newton(self, x: Vector, value: Vector, scaling: Scaling, tuning: Tuning, phase: str) -> Ending:
         """Newton steps, with new scales whenever the old ones no longer fit or rounding error prevails."""
@@ -99,6 +105,16 @@ class _Search:
                 rounded, scaling = True, "relative"
             x, value = iterate.state[:2]
         return Ending.STALLED
+
+    def pivot(self, x: Vector, value: Vector) -> None:
+        """Pivots on linearizations, where there are no curved cones. A linear problem has had its own."""
+        model = self._model
+        if not model.affine and model.domain.layout.linear == len(x) <= _LARGEST_PIVOTED:
+            from ...pivoting.linearization import pivot_on_linearizations
+
+            outer = model.domain.lower, model.domain.upper
+            lower, upper = np.where(np.isfinite(outer), model.inner_bounds(), outer)
+            pivot_on_linearizations(model, x, value, (lower, upper), self._monitor, _PIVOTING_RESTARTS)
 
     def least_squares(self, x: Vector, value: Vector, scaling: Scaling) -> None:
         """Levenberg-Marquardt steps with next to no smoothing, for solutions that smoothing would destroy."""

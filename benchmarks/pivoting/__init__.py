@@ -1,0 +1,1 @@
+"""Pivoting beside QuantEcon and Siconos, and certificates of infeasibility."""

@@ -1,0 +1,65 @@
+"""Whether a linear complementarity problem over any cones has a feasible point, asked as a cone program."""
+
+import math
+
+import numpy as np
+import scipy.sparse
+
+from ..._cones.layout import Cones
+from ..._problems.base import Point
+from ..._problems.complementarity_certificate import assess_infeasibility
+from ..._problems.cone_program import ConeProgram
+from ..._problems.linear_complementarity import LinearComplementarity
+from ..._result import Iteration, Status
+from ..._types import Integers
+from ..choice import choose_engine
+from ..monitor import Finished, Monitor
+
+_MOST_STEPS = 150
+# Entries of a certificate that weigh less than these shares of the heaviest are tried as zeros.
+_NOISE_LEVELS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
+
+
+def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> None:
+    """End the solve if no x in the dual cone has Mx + q in K."""
+    program, places = _program(problem)
+    stops: list[Finished] = []
+
+    def log(entry: Iteration) -> bool:
+        assert entry.x is not None
+        try:
+            point, merit = Point(entry.x), entry.residual
+            monitor.record(point, phase="diagnosis", mu=entry.mu, merit=merit, estimate=math.inf)
+        except Finished as stop:
+            stops.append(stop)
+        return bool(stops)
+
+    # The program's test counts the multipliers of x's own cones among the terms, and ours does not.
+    inner = Monitor(program, tol=0.25 * min(monitor.tol, 1e-8), max_iter=_MOST_STEPS, callback=log)
+    try:
+        choose_engine(program, None).run(program, None, inner)
+    except Finished:
+        if stops:
+            raise stops[0] from None
+    finally:
+        monitor.factorizations += inner.factorizations
+    if inner.certificate is not None and (multipliers := inner.certificate[1].z) is not None:
+        z = multipliers[places]
+        weights = np.abs(z) * (abs(problem.M) @ np.ones(len(z)) + np.abs(problem.q))
+        for level in _NOISE_LEVELS:
+            cleaned = np.where(weights >= level * weights.max(), z, 0.0)
+            monitor.certify(Status.INFEASIBLE, assess_infeasibility(problem, cleaned, monitor.tol))
+
+
+def _program(problem: LinearComplementarity) -> tuple[ConeProgram, Integers]:
+    """The program, and which of its rows are Mx + q. Each cone is its own dual, and comes twice."""
+    cones, M, size = problem.cones, problem.M, len(problem.q)
+    kinds = np.searchsorted(np.cumsum([cones.zero, cones.nonneg, sum(cones.soc)]), np.arange(size), "right")
+    order = np.argsort(np.concatenate([kinds, kinds[cones.zero :]]), kind="stable")
+    if isinstance(M, np.ndarray):
+        rows = np.vstack([M, np.eye(size)[cones.zero :]])
+    else:
+        rows = scipy.sparse.vstack([M, scipy.sparse.eye_array(size, format="csr")[cones.zero :]], "csr")
+    b = np.concatenate([problem.q, np.zeros(size - cones.zero)])
+    doubled = Cones(cones.zero, 2 * cones.nonneg, 2 * cones.soc, 2 * cones.psd)
+    return ConeProgram(np.zeros(size), -rows[order], b[order], doubled), np.argsort(order)[:size]

@@ -1,0 +1,88 @@
+"""Pivoting on a `LinearComplementarity`, to a solution or to a proof that there is none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse
+
+from ..._problems.base import Point
+from ..._problems.complementarity_certificate import assess_infeasibility
+from ..._problems.linear_complementarity import LinearComplementarity
+from ..._result import Status
+from ..._types import Vector
+from ..monitor import Finished, Monitor
+from .linear_box import Event, LinearBox
+
+PHASE = "pivoting"
+
+
+class LinearPivoting:
+    """Keeps the scaling and the last basis while M stays. `is_feasible` is what the last run found."""
+
+    def __init__(self) -> None:
+        self._box: LinearBox | None = None
+        self.is_feasible = False
+
+    def run(
+        self,
+        problem: LinearComplementarity,
+        start: Point | None,
+        monitor: Monitor,
+        restarts: int,
+        *,
+        patient: bool = False,
+        diagnose: bool = True,
+    ) -> None:
+        """Returns only if it fails, which it does at the first long path unless `patient`.
+
+        A ray that proves nothing leads to a search for one that does, if `diagnose`.
+        """
+        q, guess = problem.q, None
+        self.is_feasible = False
+        if not monitor.history:
+            # Where rows have tiny units, 0 may pass the test and be far from the solution.
+            first = start or Point(np.zeros(len(q)))
+            if monitor.record(first, phase=PHASE, stop_when_solved=start is not None) == 0.0:
+                raise Finished(Status.SOLVED)
+        if self._box is None or self._box.M is not problem.M:
+            self._box = LinearBox(problem.M, *_bounds(len(q), problem.cones.zero))
+        if start is not None and start.x.any():
+            guess = start.x, problem.M @ start.x + q if start.y is None else start.y
+        for event, x in self._box.search(q, guess, monitor, restarts, patient):
+            if event is Event.RAY:
+                monitor.certify(
+                    Status.INFEASIBLE, assess_infeasibility(problem, self._box.ray(), monitor.tol)
+                )
+            monitor.record(Point(x), phase=PHASE)
+            if event is Event.RAY and diagnose:
+                diagnose = False
+                for z in self._certificates(problem, 1.0 / self._box.units, monitor):
+                    monitor.certify(Status.INFEASIBLE, assess_infeasibility(problem, z, monitor.tol))
+            if event is Event.TOO_LONG and not patient:
+                return
+
+    def _certificates(
+        self, problem: LinearComplementarity, cost: Vector, monitor: Monitor
+    ) -> Iterator[Vector]:
+        """Rays of the linear program over the feasible set. Its KKT system is monotone, whatever M is."""
+        M, size, zero = problem.M, len(cost), problem.cones.zero
+        if isinstance(M, np.ndarray):
+            skew = np.zeros((2 * size, 2 * size))
+            skew[:size, size:], skew[size:, :size] = -M.T, M
+        else:
+            skew = scipy.sparse.block_array([[None, -M.T], [M, None]], format="csr")
+        cost[:zero] = 0.0
+        box = LinearBox(skew, *(np.concatenate([bound, bound]) for bound in _bounds(size, zero)))
+        for event, x in box.search(np.concatenate([cost, problem.q]), None, monitor, 2, False):
+            if event is Event.RAY:
+                yield box.ray()[size:]
+            monitor.record(Point(x[:size]), phase="diagnosis")
+            if event is Event.SOLVED:
+                self.is_feasible = True
+                return
+
+
+def _bounds(size: int, equations: int) -> tuple[Vector, Vector]:
+    lower, upper = np.zeros(size), np.empty(size)
+    lower[:equations], upper[:] = -np.inf, np.inf
+    return lower, upper

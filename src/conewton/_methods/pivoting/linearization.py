@@ -1,0 +1,96 @@
+"""Newton's method with each linearized problem solved by pivoting (Josephy 1979; Dirkse and Ferris 1995)."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse
+
+from ..._types import Matrix, Vector
+from ..monitor import Monitor
+from ..nonlinear.complementarity.function_map import Model
+from ..nonlinear.newton.jacobian_scaling import equilibrate, scaled_matrix
+from .linear import PHASE
+from .linear_box import Event, LinearBox
+
+# Added in turn to the diagonal of the scaled Jacobian, while the linearization gives no usable step.
+_SHIFTS = (0.0, 1e-6, 1e-3, 1e-1, 1.0, 10.0)
+_LENGTHS = 0.5 ** np.arange(12)
+# A step must improve on the worst of this many merits, the first of which is raised by this factor.
+_MEMORY, _FIRST_LEEWAY = 5, 20.0
+# The steps end after this many that fail to lower the least merit by a tenth.
+_PATIENCE = 12
+
+
+def pivot_on_linearizations(
+    model: Model,
+    x: Vector,
+    value: Vector,
+    bounds: tuple[Vector, Vector],
+    monitor: Monitor,
+    restarts: int,
+    patient: bool = False,
+) -> None:
+    """Steps from x, where F has the finite `value`, within `bounds`. Returns only if they fail."""
+    ones = np.ones(len(x))
+    jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)
+    rows, units = equilibrate(jacobian, model.domain.layout, None)
+    scaled = model.domain.scaled(units)
+
+    def merit_of(x: Vector, value: Vector) -> float:
+        merit = float(np.linalg.norm(scaled.natural_residual(x / units, rows * value)))
+        return merit if np.isfinite(value).all() and merit < math.inf else math.inf
+
+    def trials(x: Vector, value: Vector, jacobian: Matrix) -> Iterator[tuple[float, Vector]]:
+        for shift in _SHIFTS:
+            shifted = _plus_diagonal(jacobian, shift / (rows * units)) if shift else jacobian
+            target = _solve(model, shifted, x, value, bounds, monitor, restarts, patient and not shift)
+            if target is not None and not np.array_equal(target, x):
+                for length in _LENGTHS:
+                    yield length, target if length == 1.0 else np.clip(x + length * (target - x), *bounds)
+
+    least, idle = merit_of(x, value), 0
+    merits = deque([_FIRST_LEEWAY * least], _MEMORY)
+    while idle < _PATIENCE:
+        for length, trial in trials(x, value, jacobian):
+            trial_value = model.value(trial)
+            if (merit := merit_of(trial, trial_value)) < (1.0 - 1e-4 * length) * max(merits):
+                break
+        else:
+            return
+        x, value = trial, trial_value
+        monitor.record(model.point(x), phase=PHASE, step=length, merit=merit, estimate=model.error(x, value))
+        merits.append(merit)
+        least, idle = (merit, 0) if merit < 0.9 * least else (least, idle + 1)
+        jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)
+
+
+def _solve(
+    model: Model,
+    jacobian: Matrix,
+    x: Vector,
+    value: Vector,
+    bounds: tuple[Vector, Vector],
+    monitor: Monitor,
+    restarts: int,
+    patient: bool,
+) -> Vector | None:
+    """The solution of the linearization. The unknown is the step, so that a large x costs no digits."""
+    lower, upper = bounds
+    below, above = lower - x, upper - x
+    box = LinearBox(jacobian, below, above)
+    for event, step in box.search(value, (np.zeros(len(x)), value), monitor, restarts, patient):
+        if event is Event.SOLVED:
+            inside = np.clip(x + step, lower, upper)
+            return np.where(step <= below, lower, np.where(step >= above, upper, inside))
+        if event is Event.PAUSED:
+            monitor.record(model.point(x), phase=PHASE, estimate=model.error(x, value))
+        monitor.check_time()
+        if event is Event.TOO_LONG and not patient:
+            break
+    return None
+
+
+def _plus_diagonal(matrix: Matrix, diagonal: Vector) -> Matrix:
+    return matrix + (np.diag if isinstance(matrix, np.ndarray) else scipy.sparse.diags_array)(diagonal)
