@@ -5,6 +5,7 @@ import scipy.sparse
 
 import conewton as cn
 
+from .elementary import exp, times
 from .entry import Entry
 
 
@@ -27,19 +28,19 @@ def obstacle(side, *, with_jacobian=False):
     matrix, load = matrix / (side + 1) ** 2, 1 / (side + 1) ** 2
     bumps = np.sin(9.2 * x) * np.sin(9.3 * y)
     derivative = {"jac": lambda u: matrix} if with_jacobian else {"jac_sparsity": matrix}
-    return cn.BoxComplementarity(lambda u: matrix @ u - load, bumps**3, bumps**2 + 0.02, **derivative)
+    return cn.BoxComplementarity(lambda u: times(matrix, u) - load, bumps**3, bumps**2 + 0.02, **derivative)
 
 
 def torsion(side):
     """The stress potential of a twisted elastic-plastic bar is bounded by the distance from its edge."""
     matrix, x, y = laplacian(side)
     distance = np.minimum(np.minimum(x, 1 - x), np.minimum(y, 1 - y))
-    return cn.BoxComplementarity(lambda u: matrix @ u - 5, -distance, distance, jac_sparsity=matrix)
+    return cn.BoxComplementarity(lambda u: times(matrix, u) - 5, -distance, distance, jac_sparsity=matrix)
 
 
 def bratu(side):
     matrix, _, _ = laplacian(side)
-    return cn.BoxComplementarity(lambda u: matrix @ u - 6 * np.exp(u), 0, 4, jac_sparsity=matrix)
+    return cn.BoxComplementarity(lambda u: times(matrix, u) - 6 * exp(u), 0, 4, jac_sparsity=matrix)
 
 
 def journal_bearing(size, eccentricity=0.8):

@@ -4,6 +4,7 @@ import numpy as np
 
 import conewton as cn
 
+from .elementary import arctan, exp
 from .entry import Entry
 
 
@@ -51,7 +52,7 @@ def mathiesen_modified(x):
 def watson(x):
     """The gradient of exp(|x - (-1, 0, 1, 2, 3)|^2)."""
     shifted = x - np.arange(-1, 4)
-    return 2 * shifted * np.exp(shifted @ shifted)
+    return 2 * shifted * exp(shifted @ shifted)
 
 
 def yamashita_fukushima(x):
@@ -85,7 +86,7 @@ def harker_pang(size):
     factor, skew = rng.uniform(-5, 5, (2, size, size))
     matrix = factor.T @ factor + np.triu(skew, 1) - np.triu(skew, 1).T
     weights, shift = rng.uniform(0, 4, size), rng.uniform(-500, 500, size)
-    return lambda x: weights * np.arctan(x) + matrix @ x + shift
+    return lambda x: weights * arctan(x) + matrix @ x + shift
 
 
 def hansen_koopmans():
@@ -133,7 +134,7 @@ def grid_traffic(side):
         flows, times = w[: len(tails)], w[len(tails) :]
         delays = free * (1 + 0.15 * (flows / capacity) ** 4)
         return np.concatenate(
-            [delays - incidence @ times, incidence.T @ flows - demand * np.exp(-0.05 * times)]
+            [delays - incidence @ times, incidence.T @ flows - demand * exp(-0.05 * times)]
         )
 
     return F
