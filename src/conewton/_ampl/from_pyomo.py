@@ -200,4 +200,11 @@ def _side(part: Any, condition: Any) -> _Side:
 
 def _freedom(term: Any) -> int:
     """0 for a constant, 1 for an expression in fixed variables, and 2 for any other."""
-    return 0 if not is_potentially_variable(term) else 1 if term.is_fixed() else 2
+    pending = [term]
+    while pending:  # Pyomo's is_fixed would walk the whole expression.
+        if is_potentially_variable(part := pending.pop()):
+            if not part.is_variable_type():
+                pending.extend(part.args)
+            elif not part.fixed:
+                return 2
+    return int(is_potentially_variable(term))
