@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.mpec import Complementarity
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -90,6 +91,8 @@ class _Scratch:
                 self._pair(_Side(-np.inf, other, np.inf), left - right, condition)
             else:
                 self._add_row(equations[0], condition)
+                if isinstance(other, RelationalExpression):
+                    self._helper_rows.add(id(self._add_row(other, condition)))
             return
         sides = [_side(part, condition) for part in condition._args]
         if sum(side.bounds for side in sides) != 2:

@@ -157,16 +157,16 @@ def _certified(model: Model, result: Result, origins: Any) -> Outcome:
         names = [model.column_name(column) for column in _largest(np.abs(result.x))]
         return Outcome(result.status, f"the objective improves without limit in {listed(names)}", 0)
     assert result.z is not None
-    names = list(dict.fromkeys(origin_names(model, origins[_largest(np.abs(result.z))])))
-    return Outcome(result.status, f"no point satisfies all of {listed(names)}", 0)
+    rows = origin_names(model, origins[_largest(np.abs(result.z))])
+    return Outcome(result.status, f"no point satisfies all of {listed(rows)}", 0)
 
 
 def _blame(model: Model, errors: Vector, tol: float) -> str:
     """The rows, and after them the bounds, that are undefined or else furthest from holding."""
     if (undefined := np.flatnonzero(~(errors < np.inf))).size:
-        return f". Undefined at the last point: {listed(list(origin_names(model, undefined)))}"
+        return f". Undefined at the last point: {listed(origin_names(model, undefined))}"
     worst = _largest(np.where(errors > tol, errors, 0.0))
-    return f". Furthest from holding: {listed(list(origin_names(model, worst)))}" if worst.size else ""
+    return f". Furthest from holding: {listed(origin_names(model, worst))}" if worst.size else ""
 
 
 def _largest(sizes: Vector) -> Any:

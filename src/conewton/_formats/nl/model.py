@@ -1,5 +1,6 @@
 """What an .nl file says, before it becomes a problem."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,7 +55,8 @@ class Model:
         return self.objective is not None and pointers[self.objective + 1] > pointers[self.objective]
 
 
-def listed(names: list[str]) -> str:
+def listed(names: Iterable[str]) -> str:
     """A few names, safe to print."""
+    names = list(dict.fromkeys(names))
     more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
     return ", ".join(escaped(name)[:80] for name in names[:3]) + more
