@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
+from scipy.optimize import lsq_linear
 
 import conewton as cn
 import conewton.pyomo
@@ -59,7 +60,11 @@ def as_pyomo(entry):
             return Complementarity.Skip
         if upper[i] < np.inf:
             return complements(pyo.inequality(lower[i], x[i], upper[i]), rows[i])
-        return complements(x[i] >= lower[i], rows[i] >= 0) if lower[i] > -np.inf else complements(x[i], rows[i] == 0)
+        return (
+            complements(x[i] >= lower[i], rows[i] >= 0)
+            if lower[i] > -np.inf
+            else complements(x[i], rows[i] == 0)
+        )
 
     model.conditions = Complementarity(x.index_set(), rule=condition)
     return model
@@ -85,10 +90,17 @@ def _report_models(entries, options):
         wrong += sum(run[0] for run in runs) - sum(passed)
         standard, passes = standard + passed[0], passes + sum(passed[1:])
         if options.each or not all(passed):
-            first, median = runs[0][2] if passed[0] else "failed", statistics.median_low(run[2] for run in runs)
+            first, median = (
+                runs[0][2] if passed[0] else "failed",
+                statistics.median_low(run[2] for run in runs),
+            )
             rows.append([entry.name, entry.source, len(entry.start), first, sum(passed[1:]), median])
     header = ["Models", "From the standard start", "From random starts", "Optimal, but refused by the check"]
-    print(tables.table(header, [[len(entries), standard, f"{passes} of {options.starts * len(entries)}", wrong]]))
+    print(
+        tables.table(
+            header, [[len(entries), standard, f"{passes} of {options.starts * len(entries)}", wrong]]
+        )
+    )
     if rows:
         header = ["Model", "Source", "Unknowns", "Steps, standard start", f"Solved of {options.starts}"]
         print(tables.table([*header, "Median steps"], rows))
@@ -114,7 +126,11 @@ def by_conewton(problem, folder, time_limit=None):
     order = write_program(problem, folder / "program.nl")
     began = time.process_time()
     result = cn.solve(cn.read(folder / "program.nl"), time_limit=time_limit)
-    return result.x[np.argsort(order)] if result.success else None, result.iterations, time.process_time() - began
+    return (
+        result.x[np.argsort(order)] if result.success else None,
+        result.iterations,
+        time.process_time() - began,
+    )
 
 
 def by_ipopt(problem, _, time_limit):
@@ -124,19 +140,28 @@ def by_ipopt(problem, _, time_limit):
     objective, equations, rows = problem.function(casadi, *casadi.vertsplit(x))
     settings = {"print_level": 0, "sb": "yes", "tol": TOL, "max_cpu_time": time_limit}
     program = {"x": x, "f": objective, "g": casadi.vertcat(*equations, *rows)}
-    solver = casadi.nlpsol("ipopt", "ipopt", program, {"ipopt": settings, "print_time": False, "show_eval_warnings": False})
+    solver = casadi.nlpsol(
+        "ipopt", "ipopt", program, {"ipopt": settings, "print_time": False, "show_eval_warnings": False}
+    )
     upper = [0] * len(equations) + [np.inf] * len(rows)
-    found = np.ravel(solver(x0=problem.start, lbx=problem.lower, ubx=problem.upper, lbg=0, ubg=upper)["x"])
-    return found if solver.stats()["success"] else None, solver.stats()["iter_count"], time.process_time() - began
+    found = (
+        solver(x0=problem.start, lbx=problem.lower, ubx=problem.upper, lbg=0, ubg=upper)["x"].full().ravel()
+    )
+    return (
+        found if solver.stats()["success"] else None,
+        solver.stats()["iter_count"],
+        time.process_time() - began,
+    )
 
 
 def judge_program(problem, x):
-    """Whether x is a KKT point, by complex steps and multipliers fitted afresh, and whether it is the best."""
-    from scipy.optimize import lsq_linear
+    """Whether x is a KKT point, by complex steps and multipliers fitted afresh, and the best one known."""
 
     def stacked(x):
         objective, equations, rows = problem.function(np, *x)
-        return np.array([objective, *equations, *rows, *(x - problem.lower), *(problem.upper - x)]), len(equations)
+        return np.array([objective, *equations, *rows, *(x - problem.lower), *(problem.upper - x)]), len(
+            equations
+        )
 
     if x is None:
         return False, False
@@ -169,8 +194,16 @@ def _report_programs(names, options):
                 flawless -= set() if stationary and best else {name}
             _, steps, seconds = zip(*runs, strict=True)
             counts = np.sum(verdicts, axis=0)
-            summary.append([label, *counts, statistics.median_low(steps), tables.seconds(statistics.median(seconds))])
-    header = ["Solver", f"KKT points, of {len(names)}", "At the published optimum", "Median steps", "Median time"]
+            summary.append(
+                [label, *counts, statistics.median_low(steps), tables.seconds(statistics.median(seconds))]
+            )
+    header = [
+        "Solver",
+        f"KKT points, of {len(names)}",
+        "At the published optimum",
+        "Median steps",
+        "Median time",
+    ]
     print(tables.table(header, summary))
     if rows := [row for name, row in cells.items() if options.each or name not in flawless]:
         print(tables.table(["Program", "Published", "conewton", "Steps", "IPOPT", "Steps"], rows))

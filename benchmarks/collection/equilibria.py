@@ -1,4 +1,4 @@
-"""Larger models of MCPLIB (Dirkse and Ferris 1995), with the data of their GAMS statements."""
+"""More models of the MCPLIB kind (Dirkse and Ferris 1995), with the data of their GAMS statements."""
 
 import numpy as np
 
@@ -17,7 +17,9 @@ def transport(w):
     cost = 0.09 * np.array([[2.5, 1.7, 1.8], [2.5, 1.8, 1.4]])
     shipped, at_plant, at_market = w[:6].reshape(2, 3), w[6:8], w[8:]
     margins = at_plant[:, None] + cost - at_market
-    return np.concatenate([margins.ravel(), [350, 600] - shipped.sum(axis=1), shipped.sum(axis=0) - [325, 300, 275]])
+    return np.concatenate(
+        [margins.ravel(), [350, 600] - shipped.sum(axis=1), shipped.sum(axis=0) - [325, 300, 275]]
+    )
 
 
 def economy(activities, endowments, demands, elasticities, numeraire, value):
@@ -101,7 +103,7 @@ def kehoe():
 def pies():
     """A linear program for coal and oil, whose demands answer to its own prices.
 
-    The unknowns are 26 activities, the prices of 3 fuels in 2 regions, 8 multipliers of balances, and 2 rents.
+    The unknowns are 26 activities, the prices of 3 fuels in 2 regions, 8 balance prices, and 2 rents.
     """
     mining, drilling = [5, 6, 8, 4, 5, 7], [1, 1.5, 1.25, 1.5]
     carrying = [1, 2.5, 0.75, 2.75, 8.5, 8, 10.5, 7, 1, 1.2, 1, 1.5, 1, 1.2, 1, 1.5]
@@ -129,7 +131,9 @@ def pies():
         return np.concatenate([cost - w[26:] @ matrix, matrix @ w[:26] - needs])
 
     capacities = [300, 300, 400, 200, 300, 600, 1100, 1200, 1300, 1100]
-    return cn.BoxComplementarity(F, [0] * 26 + [0.1] * 6 + [-np.inf] * 8 + [0] * 2, capacities + [np.inf] * 32)
+    return cn.BoxComplementarity(
+        F, [0] * 26 + [0.1] * 6 + [-np.inf] * 8 + [0] * 2, capacities + [np.inf] * 32
+    )
 
 
 def lubrication(size, load=2.832, speed=6.057):

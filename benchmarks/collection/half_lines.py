@@ -133,9 +133,7 @@ def grid_traffic(side):
     def F(w):
         flows, times = w[: len(tails)], w[len(tails) :]
         delays = free * (1 + 0.15 * (flows / capacity) ** 4)
-        return np.concatenate(
-            [delays - incidence @ times, incidence.T @ flows - demand * exp(-0.05 * times)]
-        )
+        return np.concatenate([delays - incidence @ times, incidence.T @ flows - demand * exp(-0.05 * times)])
 
     return F
 

@@ -1,8 +1,8 @@
 """Problems of Hock and Schittkowski (1981), with their starts and their published optima.
 
 Each is a function of a namespace `m` with exp, log, sin, cos and sqrt, and of the unknowns, so that Pyomo,
-CasADi and NumPy can all evaluate it. It returns the objective, the equations and the rows that are at least 0.
-The selection is by the length of the statement: those that need tables of data are left out.
+CasADi and NumPy can all evaluate it. It returns the objective, the equations, and the rows that must be 0
+or more. Those with long statements or tables of data are left out.
 """
 
 from collections.abc import Callable
@@ -182,8 +182,7 @@ def hs24(m, a, b):
 @problem([100, 12.5, 3], 0, [0.1, 0, 0], [100, 25.6, 5])
 def hs25(m, a, b, c):
     objective = sum(
-        (m.exp(-((25 + (-50 * log(i / 100)) ** (2 / 3) - b) ** c) / a) - i / 100) ** 2
-        for i in range(1, 100)
+        (m.exp(-((25 + (-50 * log(i / 100)) ** (2 / 3) - b) ** c) / a) - i / 100) ** 2 for i in range(1, 100)
     )
     return objective, [], []
 

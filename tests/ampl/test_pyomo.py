@@ -159,7 +159,7 @@ def test_a_bound_outside_the_condition_is_named():
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("power", [1, 2, 2.5])
 def test_duals_are_the_derivatives_of_the_optimum(sense, power):
     def optimum(ends):
         model = pyo.ConcreteModel()
@@ -213,3 +213,23 @@ def test_refusals_use_the_names_of_the_model():
     assert "condition odd must have exactly two" in refusal(
         lambda model: setattr(model, "odd", Complementarity(expr=complements(model.price >= 0, model.total)))
     )
+
+
+def test_quadratic_programs_convex_or_not():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 2), initialize=1.5), pyo.Var()
+    model.miss = pyo.Expression(expr=(model.x - 1.1) ** 2)
+    model.cost = pyo.Objective(expr=1e9 * model.miss + 3e9 * model.y * (model.y - 0.6))
+    model.row = pyo.Constraint(expr=model.x + model.y <= 1)
+    assert ending(solve(model)) == "optimal" and [model.x.value, model.y.value] == approx([0.8, 0.2])
+    model.cost.expr = model.miss + model.y
+    assert ending(solve(model)) == "unbounded"
+    model.cost.expr, model.x.value = model.y**2 - 3 * model.miss, 0.5
+    assert ending(solve(model)) == "optimal" and model.cost() == approx(-3.63)
+
+
+def test_an_inequality_beside_an_equation_holds_too():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=-3)
+    model.condition = Complementarity(expr=complements(model.x >= 1, model.x**2 == 4))
+    assert ending(solve(model)) == "optimal" and model.x.value == approx(2)

@@ -121,6 +121,8 @@ class _Scratch:
             scale_model=False,
             skip_trivial_constraints=False,
         )
+        if not written.variables:
+            raise ValueError("no active row or objective has a variable that is not fixed")
         if discrete := [variable.name for variable in written.variables if not variable.is_continuous()]:
             raise ValueError(f"integer variables are not supported: {listed(discrete)}")
         data = text.getvalue().encode()

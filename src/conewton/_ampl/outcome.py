@@ -28,6 +28,7 @@ _CODES = {
     Status.INTERRUPTED: 402,
     Status.STALLED: 500,
 }
+_PATIENCE = 100
 _CERTIFIED = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
@@ -48,7 +49,7 @@ class Outcome(NamedTuple):
 
 
 def solve_model(model: Model, options: Options) -> Outcome:
-    problem, run = as_problem(model), _Runner(options.settings)
+    problem, run = as_problem(model), _Runner(model, options.settings)
     with np.errstate(all="ignore"):
         if isinstance(problem, FileComplementarity):
             outcome = _equilibrium(problem, run)
@@ -59,7 +60,8 @@ def solve_model(model: Model, options: Options) -> Outcome:
         else:
             outcome = _optimum(problem, run)
         if outcome.status in (Status.STALLED, Status.INACCURATE):
-            outcome = _disproof(model, run) or outcome
+            run.seek_disproof()
+    outcome = run.disproof or outcome
     facts = [f"{run.iterations} iterations"]
     facts += [] if outcome.objective is None else [f"objective {outcome.objective:.12g}"]
     facts += [f"PATH's {listed(options.ignored)} ignored"] if options.ignored else []
@@ -68,17 +70,26 @@ def solve_model(model: Model, options: Options) -> Outcome:
 
 
 class _Runner:
-    """Solves that share the user's limits."""
+    """Solves that share the user's limits. One that drags on is checked for infeasibility, once."""
 
-    def __init__(self, settings: dict[str, Any]) -> None:
-        self._settings, self._began, self.iterations = settings, time.perf_counter(), 0
-        self.tol = settings.get("tol", 1e-8)
+    def __init__(self, model: Model, settings: dict[str, Any]) -> None:
+        self._model, self._settings, self._began = model, settings, time.perf_counter()
+        self.tol, self.iterations, self._sought = settings.get("tol", 1e-8), 0, False
+        self.disproof: Outcome | None = None
+
+    def seek_disproof(self) -> bool:
+        if not self._sought:
+            self._sought = True
+            self.disproof = _disproof(self._model, self)
+        return self.disproof is not None
 
     def __call__(self, problem: Any) -> Result:
         settings = dict(self._settings)
         for name, used in (("time_limit", time.perf_counter() - self._began), ("max_iter", self.iterations)):
             if name in settings:
                 settings[name] = max(settings[name] - used, 0)
+        if not isinstance(problem, ConeProgram):
+            settings["callback"] = lambda step: step.iteration == _PATIENCE and self.seek_disproof()
         result = solve(problem, **settings)
         self.iterations += result.iterations
         return result
@@ -108,12 +119,9 @@ def _equilibrium(problem: FileComplementarity, run: _Runner) -> Outcome:
 
 
 def _optimum(problem: FileProgram, run: _Runner) -> Outcome:
-    """A dual is the derivative of the optimum in the row's bound. A linear program can be disproved."""
+    """A dual is the derivative of the optimum in the row's bound."""
     model, rows = problem._model, problem._rows
-    affine, origin = model.functions.is_affine(), np.zeros(len(model.start))
-    constants = np.append(rows.value(origin), problem._fun(origin))
-    is_linear = affine[model.rows].all() and affine[model.objective or 0] and np.isfinite(constants).all()
-    result = run(_linear(rows, problem._grad(origin)) if is_linear else problem)
+    result = run(_as_cone_program(problem) or problem)
     if result.status in _CERTIFIED:
         return _certified(model, result, rows.origins)
     assert result.z is not None
@@ -138,18 +146,35 @@ def _disproof(model: Model, run: _Runner) -> Outcome | None:
     upper[places] = np.minimum(upper[places], pairs.stated.upper)
     origin = np.zeros(len(model.start))
     kept = np.flatnonzero(
-        (model.functions.is_affine() & np.isfinite(model.functions.values(origin)))[quantities]
+        ((model.functions.degrees() <= 1.0) & np.isfinite(model.functions.values(origin)))[quantities]
     )
     if not (kept < len(model.rows)).any() and (lower <= upper).all():
         return None
     rows = Constraints(model, quantities[kept], Range(lower[kept], upper[kept]))
+    if not np.isfinite(scipy.sparse.csr_array(rows.jacobian(origin)).data).all():
+        return None
     result = run(_linear(rows, origin))
     return _certified(model, result, kept[rows.origins]) if result.status == Status.INFEASIBLE else None
 
 
-def _linear(rows: Constraints, cost: Vector) -> ConeProgram:
+def _as_cone_program(problem: FileProgram) -> ConeProgram | None:
+    """A linear or a convex quadratic program, which is then solved faster and with certificates."""
+    model, degrees = problem._model, problem._model.functions.degrees()
+    degree = 0.0 if model.objective is None else degrees[model.objective]
+    if degree > 2.0 or (degrees[model.rows] > 1.0).any():
+        return None
+    origin = np.zeros(len(model.start))
+    curvature = problem._hess(origin, np.zeros(problem.cones.size)) if degree == 2.0 else None
+    try:
+        return _linear(problem._rows, problem._grad(origin), P=curvature, offset=problem._fun(origin))
+    except ValueError:  # It is not convex, or a constant is not finite.
+        return None
+
+
+def _linear(rows: Constraints, cost: Vector, **rest: Any) -> ConeProgram:
     origin = np.zeros(len(cost))
-    return ConeProgram(cost, -scipy.sparse.csr_array(rows.jacobian(origin)), rows.value(origin), rows.cones)
+    A = -scipy.sparse.csr_array(rows.jacobian(origin))
+    return ConeProgram(cost, A, rows.value(origin), rows.cones, **rest)
 
 
 def _certified(model: Model, result: Result, origins: Any) -> Outcome:

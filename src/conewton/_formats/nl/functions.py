@@ -82,11 +82,10 @@ class Functions:
         chosen = leaves[np.arange(pointers[-1]) + np.repeat(first - pointers[:-1], counts)]
         return Pattern(pointers, tape.numbers[chosen].astype(np.int64), self.count)
 
-    def is_affine(self) -> Any:
-        """For each quantity, whether it is a constant plus a linear part in the variables."""
-        curved = np.append(np.zeros(self.size), np.diff(self.leaves.pointers))
-        np.add.at(curved, self.size + self.local.rows(), self.local.columns >= self.size)
-        return curved == 0
+    def degrees(self) -> Vector:
+        degrees = np.ones(self.count)
+        codes.find_degrees(self.tape, degrees, np.empty(len(self.tape.starts)))
+        return degrees
 
     def _at(self, x: Vector) -> _State:
         x, state = np.asarray(x, dtype=np.float64), self._last

@@ -124,6 +124,33 @@ def sweep(
                         adjoints[tape.starts[left] - 1] = 0.0
 
 
+@inplace_kernel
+def find_degrees(tape: Tape, quantities: Vector, nodes: Vector) -> None:
+    """Each quantity's degree as a polynomial, as it is written; infinity where it is none."""
+    size = len(quantities) - len(tape.roots)
+    for tree in range(len(tape.roots)):
+        root = tape.roots[tree]
+        for node in range(tape.starts[root], root + 1):
+            operation = tape.operations[node]
+            if operation >= CONSTANT:
+                nodes[node] = quantities[int(tape.numbers[node])] if operation == QUANTITY else 0.0
+                continue
+            left, right = nodes[max(tape.starts[node - 1] - 1, tape.starts[node])], nodes[node - 1]
+            squared = tape.operations[node - 1] == CONSTANT and tape.numbers[node - 1] == 2.0
+            if operation <= SUBTRACT:
+                nodes[node] = max(left, right)
+            elif operation == NEGATE:
+                nodes[node] = right
+            elif operation == MULTIPLY or (operation == DIVIDE and right == 0.0):
+                nodes[node] = left + right
+            else:
+                nodes[node] = 2.0 * left if operation == POWER and squared else math.inf
+        degree = nodes[root]
+        for at in range(tape.linear_pointers[tree], tape.linear_pointers[tree + 1]):
+            degree = max(degree, quantities[tape.linear_quantities[at]])
+        quantities[size + tree] = degree
+
+
 @subroutine
 def _value(operation: int, a: float, b: float) -> float:
     if operation == ADD:
