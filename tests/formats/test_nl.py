@@ -178,6 +178,7 @@ def test_a_constant_objective_is_no_objective():
         (objective_file("v2", before="V2 0 0|v2|"), "v2 is neither"),
         (objective_file("n__import__('os')"), "line 12: expected an operation, a variable or a number"),
         (objective_file("n1,5"), "not 'n1,5'"),
+        (objective_file("v" + "9" * 400), r"v9{20}\.\.\. is neither"),
         (objective_file("nnan"), "a constant is NaN"),
         (objective_file("o54|999999999999|v0"), "line 15: expected an operation"),
         (nl_text(10**9, 0, 0, "b|3"), "above the limit"),

@@ -24,8 +24,19 @@ _OPERANDS = {
 _LISTS = {codes.MIN: codes.MIN, codes.MAX: codes.MAX, 54: codes.ADD, 70: codes.AND, 71: codes.OR}
 _PIECEWISE_LINEAR = 64
 _UNSUPPORTED = {
-    56: "precision", 57: "round", 58: "trunc", 59: "count", 60: "numberof", 61: "numberof",
-    62: "atleast", 63: "atmost", 65: "a symbolic if", 66: "exactly", 72: "==>", 73: "<==>", 74: "alldiff",
+    56: "precision",
+    57: "round",
+    58: "trunc",
+    59: "count",
+    60: "numberof",
+    61: "numberof",
+    62: "atleast",
+    63: "atmost",
+    65: "a symbolic if",
+    66: "exactly",
+    72: "==>",
+    73: "<==>",
+    74: "alldiff",
 }
 
 

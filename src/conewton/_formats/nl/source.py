@@ -3,6 +3,7 @@
 A record is a letter and then fields. Their shape is spelled as for `struct`, with "s" for a name.
 """
 
+import re
 import struct
 from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn
@@ -21,6 +22,7 @@ class TextSource:
         self._lines = self._each(lines)
 
     def fail(self, reason: str) -> NoReturn:
+        reason = re.sub(r"(\d{20})\d+", r"\1...", reason)
         raise ValueError(f"line {self._number}: {reason}") from None
 
     def line(self) -> str:

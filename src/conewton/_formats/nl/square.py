@@ -36,7 +36,9 @@ class FileComplementarity(BoxComplementarity):
         lower[pairs.variables] = np.maximum(lower[pairs.variables], pairs.stated.lower)
         upper[pairs.variables] = np.minimum(upper[pairs.variables], pairs.stated.upper)
         if (crossed := np.flatnonzero(lower > upper)).size:
-            raise ValueError(f"the bounds of {listed([model.column_name(j) for j in crossed.tolist()])} cross")
+            raise ValueError(
+                f"the bounds of {listed([model.column_name(j) for j in crossed.tolist()])} cross"
+            )
         equations, loose = loose_parts(model)
         if len(equations) < len(loose):
             names = listed([model.column_name(column) for column in _unmatched(model, equations, loose)])
@@ -50,14 +52,15 @@ class FileComplementarity(BoxComplementarity):
             functions, selection(model.rows, np.ones(len(offsets)), functions.count), offsets
         )
         self._guess = np.clip(model.start, lower, upper)
-        self._partners, mixing = self._arranged(equations, loose, Range(lower, upper))
+        with np.errstate(all="ignore"):
+            partners, mixing = self._arranged(equations, loose, Range(lower, upper))
         function = Combination(functions, mixing @ self._bodies.matrix, mixing @ offsets)
         super().__init__(function.value, lower, upper, function.jacobian)
         self._column_names = model.column_names
         if model.row_names:
             self._row_names = tuple(
                 model.row_name(row) if row >= 0 else f"bound of {model.column_name(column)}"
-                for column, row in enumerate(self._partners.tolist())
+                for column, row in enumerate(partners.tolist())
             )
 
     def _start_point(self, start: Point | None) -> Point:
@@ -110,9 +113,8 @@ class FileComplementarity(BoxComplementarity):
 def _slopes_near(bodies: Combination, x: Vector, box: Range) -> Any:
     """The Jacobian a little inside the bounds, where few entries vanish by chance."""
     shift = np.random.default_rng(0).uniform(0.01, 0.02, len(x)) * np.maximum(np.abs(x), 1.0)
-    with np.errstate(all="ignore"):
-        shift = np.minimum(shift, 0.25 * box.upper - 0.25 * box.lower)
-        near = np.where(x + 2.0 * shift <= box.upper, x + shift, x - shift)
+    shift = np.minimum(shift, 0.25 * box.upper - 0.25 * box.lower)
+    near = np.where(x + 2.0 * shift <= box.upper, x + shift, x - shift)
     slopes = scipy.sparse.csr_array(bodies.jacobian(near))
     slopes.data = np.clip(np.nan_to_num(slopes.data, nan=1.0), -1e100, 1e100)
     slopes.eliminate_zeros()
