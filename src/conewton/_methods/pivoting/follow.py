@@ -65,10 +65,10 @@ def follow(
             ending = PAUSED if counters[PIVOTS] >= last_pivot else STALE
             break
         find_direction(columns, path, dense, sparse, counters[ENTERING])
-        position, largest = _ratio_test(path, size)
+        position, largest = _ratio_test(path, size, _NEGLIGIBLE)
         if position < 0 or (position < size and abs(path.direction[position]) < _SUSPECT * largest):
             clean_direction(columns, path, dense, sparse)
-            position, largest = _ratio_test(path, size)
+            position, largest = _ratio_test(path, size, 0.0)
         if position < 0:
             ending = RAY
             break
@@ -87,31 +87,33 @@ def follow(
 
 
 @summing_subroutine
-def _ratio_test(path: Path, size: int) -> tuple[int, float]:
+def _ratio_test(path: Path, size: int, negligible: float) -> tuple[int, float]:
     """The position of the first variable to meet a bound, or -1, and the direction's largest entry.
 
     Ratios that differ by rounding alone are tied. Among them the end of the path comes first,
     and then the least ratio of `ties`: the lexicographic rule, for which one generic column is enough.
     """
     direction, ratios, sign = path.direction, path.noise, path.counters[SIGN]
-    largest, limit = 0.0, math.inf
+    largest, limit, sure = 0.0, math.inf, 0.0
     for position in range(size):
         largest = max(largest, abs(direction[position]))
     for position in range(size + 1):
         variable, rate = path.basic[position], abs(direction[position])
         ratios[position] = math.inf
-        if rate > _NEGLIGIBLE * largest or position == size:
+        if rate > negligible * largest or position == size:
             below, above = (
                 path.values[variable] - path.low[variable],
                 path.high[variable] - path.values[variable],
             )
             gap = max(below if sign * direction[position] > 0.0 else above, 0.0)
             error, slowness = NOISE * path.sizes[variable], 1.0 / rate
-            ratios[position], limit = (gap - error) * slowness, min(limit, (gap + error) * slowness)
+            ratios[position] = max(gap - error, 0.0) * slowness
+            if (gap + error) * slowness < limit:
+                limit, sure = (gap + error) * slowness, ratios[position]
     chosen, least, missing = -1, math.inf, path.counters[MISSING]
     if limit < math.inf:
         for position in range(size + 1):
-            if ratios[position] <= limit:
+            if 0.5 * sure <= ratios[position] <= limit:
                 variable = path.basic[position]
                 order = path.ties[variable] / (sign * direction[position])
                 if variable in (missing, missing + size + 1):
