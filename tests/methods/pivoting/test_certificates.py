@@ -47,3 +47,20 @@ def test_a_stock_that_doubles_is_not_infeasible():
 def test_false_certificates_fail(M, q, z):
     problem = cn.LinearComplementarity(M, q)
     assert not assess_infeasibility(problem, np.array(z, dtype=float), 1e-8).residual < 0.5
+
+
+def test_a_far_point_that_passes_only_by_its_size_is_no_solution():
+    """The first four rows contradict each other by 3, and the others draw the path out to 1e10."""
+    M = [
+        [41, -29, 17, 12, -5, 0, 0, 0],
+        [-29, 130, -30, -33, -3, -15, -8, 0],
+        [17, -30, 10, 9, -1, 0, 4, 0],
+        [12, -33, 9, 9, 0, 5, 0, 0],
+        [-5, -3, -1, 0, 1, 0, 0, -1e10],
+        [0, 15, 0, -5, 0, 2, 0, 0],
+        [0, 8, -4, 0, 0, 0, 2, 0],
+        [0, 0, 0, 0, 1e10, 0, 0, 1],
+    ]
+    result = cn.solve(cn.LinearComplementarity(M, [41, -44, 17, 16, -3, 1e9, 1e11, 4e10], cn.Cones(1, 7)))
+    assert result.status == "infeasible"
+    np.testing.assert_allclose(3 * result.z, [-1, 1, 2, 3, 0, 0, 0, 0], rtol=1e-9)

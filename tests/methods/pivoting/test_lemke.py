@@ -170,3 +170,10 @@ def test_refusals():
         cn.Lemke(restarts=-1)
     with pytest.raises(TypeError, match="restarts"):
         cn.Lemke(restarts=1.5)
+
+
+@pytest.mark.parametrize("start", [None, [5.0]])
+def test_a_start_that_passes_only_by_its_units_is_not_the_answer(start):
+    result = cn.solve(cn.LinearComplementarity([[1e-10]], [-2e-10]), start=start)
+    assert result.success and result.x == pytest.approx([2.0])
+    assert cn.solve(cn.LinearComplementarity([[-1e-10]], [-2e-10]), start=start).status == "infeasible"

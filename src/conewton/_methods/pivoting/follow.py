@@ -10,7 +10,7 @@ from .starts import is_game, rest_on_bound, start_game, start_lemke
 from .state import ENTERING, GAME, HASH, MISSING, PASSES, PIVOTS, REFRESHED, SEEN, SIGN, Columns, Path
 
 # Why `follow` returns.
-SOLVED, RAY, CYCLE, PAUSED, STALE = range(5)
+SOLVED, FAR, RAY, CYCLE, PAUSED, STALE = range(6)
 # Its `label`, unless that names the strategy from which a game's path is to start.
 RESUME, NO_GAME = -2, -1
 
@@ -22,6 +22,8 @@ _BLUR = 1e-2
 _REFRESH_PIVOTS, _REFRESH_SHARE = 64, 1e-4
 # A path may end just outside the bounds, where sizes differ widely. Another then starts from its last basis.
 _MOST_PASSES = 4
+# A solution is far if it exceeds by this factor some entry of q that 0 does not satisfy.
+_FAR = 1e7
 
 
 @inplace_kernel
@@ -81,9 +83,13 @@ def follow(
             break
         if counters[PIVOTS] & (counters[PIVOTS] - 1) == 0:
             counters[SEEN] = counters[HASH] + counters[ENTERING]
+    farthest, least_demand = 0.0, math.inf
     for own in range(size):
         x[own] = min(max(values[own], path.low[own]), path.high[own]) * path.scales[own]
-    return ending
+        farthest = max(farthest, abs(values[own]))
+        if path.q[own] < 0.0 or (path.q[own] > 0.0 and path.low[own] < 0.0):
+            least_demand = min(least_demand, abs(path.q[own]))
+    return FAR if ending == SOLVED and farthest > _FAR * least_demand else ending
 
 
 @summing_subroutine

@@ -1,5 +1,6 @@
 """Pivoting on a `LinearComplementarity`, to a solution or to a proof that there is none."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -35,14 +36,14 @@ class LinearPivoting:
     ) -> None:
         """Returns only if it fails, which it does at the first long path unless `patient`.
 
-        A ray that proves nothing leads to a search for one that does, if `diagnose`.
+        If `diagnose`, a ray that proves nothing, or a far solution, leads to a search for a certificate.
         """
-        q, guess = problem.q, None
+        q, guess, residual = problem.q, None, math.inf
         self.is_feasible = False
         if not monitor.history:
-            # Where rows have tiny units, 0 may pass the test and be far from the solution.
-            first = start or Point(np.zeros(len(q)))
-            if monitor.record(first, phase=PHASE, stop_when_solved=start is not None) == 0.0:
+            # In tiny units or far out, a start may pass the test and still be wrong. One path tells.
+            residual = monitor.record(start or Point(np.zeros(len(q))), phase=PHASE, stop_when_solved=False)
+            if residual == 0.0:
                 raise Finished(Status.SOLVED)
         if self._box is None or self._box.M is not problem.M:
             self._box = LinearBox(problem.M, *_bounds(len(q), problem.cones.zero))
@@ -53,11 +54,17 @@ class LinearPivoting:
                 monitor.certify(
                     Status.INFEASIBLE, assess_infeasibility(problem, self._box.ray(), monitor.tol)
                 )
-            monitor.record(Point(x), phase=PHASE)
-            if event is Event.RAY and diagnose:
+            if diagnose and (
+                event is Event.RAY or (event is Event.FAR and _may_miss(problem, x, monitor.tol))
+            ):
                 diagnose = False
+                monitor.consider(Point(x))
                 for z in self._certificates(problem, 1.0 / self._box.units, monitor):
                     monitor.certify(Status.INFEASIBLE, assess_infeasibility(problem, z, monitor.tol))
+            if residual <= monitor.tol:
+                monitor.consider(Point(x))
+                raise Finished(Status.SOLVED)
+            monitor.record(Point(x), phase=PHASE)
             if event is Event.TOO_LONG and not patient:
                 return
 
@@ -76,10 +83,18 @@ class LinearPivoting:
         for event, x in box.search(np.concatenate([cost, problem.q]), None, monitor, 2, False):
             if event is Event.RAY:
                 yield box.ray()[size:]
-            monitor.record(Point(x[:size]), phase="diagnosis")
-            if event is Event.SOLVED:
+            monitor.record(Point(x[:size]), phase="diagnosis", estimate=math.inf)
+            if event in (Event.SOLVED, Event.FAR):
                 self.is_feasible = True
                 return
+
+
+def _may_miss(problem: LinearComplementarity, x: Vector, tol: float) -> bool:
+    """Whether some row holds only by the allowance for the size of its terms."""
+    miss = -(problem.M @ x + problem.q)
+    miss[: problem.cones.zero] = np.abs(miss[: problem.cones.zero])
+    rounding = 2e-16 * (abs(problem.M) @ np.abs(x))
+    return bool((miss + rounding > tol * np.maximum(1.0, np.abs(problem.q))).any())
 
 
 def _bounds(size: int, equations: int) -> tuple[Vector, Vector]:

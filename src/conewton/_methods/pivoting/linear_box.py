@@ -29,6 +29,7 @@ class Event(Enum):
     """What `LinearBox.search` reports with a point."""
 
     SOLVED = auto()  # Up to rounding.
+    FAR = auto()  # The same, but so large that rounding may hide a row that no point satisfies.
     RAY = auto()  # The path left for infinity, along `LinearBox.ray()`.
     TOO_LONG = auto()  # A cold path was given up for its length, or went round in a cycle.
     PAUSED = auto()
@@ -124,7 +125,7 @@ class LinearBox:
 
     @property
     def _game_pivots(self) -> int:
-        return 20 + self._size // 4
+        return 16 + self._size // 8
 
     def _start(self, x: Vector | None = None, y: Vector | None = None) -> bool:
         """Set up a cold basis, or the one that a guess suggests. False if it is singular."""
@@ -160,9 +161,9 @@ class LinearBox:
                 most_pivots = last
             self._until_pause -= pivots - done + 1
             label, done = paths.RESUME, pivots
-            if ending == paths.SOLVED:
+            if ending in (paths.SOLVED, paths.FAR):
                 self._vertex = x.copy() if path.positions[self._size] < 0 else None
-                yield Event.SOLVED, x
+                yield Event.SOLVED if ending == paths.SOLVED else Event.FAR, x
                 return True
             if ending == paths.RAY:
                 yield Event.RAY, x

@@ -21,6 +21,8 @@ _LENGTHS = 0.5 ** np.arange(12)
 _MEMORY, _FIRST_LEEWAY = 5, 20.0
 # The steps end after this many that fail to lower the least merit by a tenth.
 _PATIENCE = 12
+# Unless patient, they also end when x outgrows its first step by this factor: F may only fade far away.
+_RUNAWAY = 1e3
 
 
 def pivot_on_linearizations(
@@ -50,7 +52,7 @@ def pivot_on_linearizations(
                 for length in _LENGTHS:
                     yield length, target if length == 1.0 else np.clip(x + length * (target - x), *bounds)
 
-    least, idle = merit_of(x, value), 0
+    least, idle, reach = merit_of(x, value), 0, 0.0
     merits = deque([_FIRST_LEEWAY * least], _MEMORY)
     while idle < _PATIENCE:
         for length, trial in trials(x, value, jacobian):
@@ -58,6 +60,9 @@ def pivot_on_linearizations(
             if (merit := merit_of(trial, trial_value)) < (1.0 - 1e-4 * length) * max(merits):
                 break
         else:
+            return
+        reach = reach or _RUNAWAY * max(np.abs(x).max(), np.abs(trial).max())
+        if np.abs(trial).max() > reach and not patient:
             return
         x, value = trial, trial_value
         monitor.record(model.point(x), phase=PHASE, step=length, merit=merit, estimate=model.error(x, value))
@@ -81,7 +86,7 @@ def _solve(
     below, above = lower - x, upper - x
     box = LinearBox(jacobian, below, above)
     for event, step in box.search(value, (np.zeros(len(x)), value), monitor, restarts, patient):
-        if event is Event.SOLVED:
+        if event in (Event.SOLVED, Event.FAR):
             inside = np.clip(x + step, lower, upper)
             return np.where(step <= below, lower, np.where(step >= above, upper, inside))
         if event is Event.PAUSED:
