@@ -16,8 +16,9 @@ BoxComplementarity(F, lower, upper, jac=None, *, jac_sparsity=None, check_jac=Fa
 Complementarity(F, cones, jac=None, *, jac_sparsity=None, check_jac=False)
 ConeProgram(c, A, b, cones, P=None, offset=0.0)
 Cones(zero=0, nonneg=0, soc=(), psd=(), exp=0, power=())
-FrictionContact(W, q, mu, *, dimension=None)
+FrictionContact(W, q, mu, *, dimension=None, mu_rolling=None)
 InequalitySystem(f, cones, jac=None, *, jac_sparsity=None, check_jac=False)
+Lemke(*, restarts=10)
 LinearComplementarity(M, q, cones=None)
 NonlinearProgram(fun, g, cones, grad=None, jac=None, hess=None, *, jac_sparsity=None, check_jac=False)
 NonmonotoneSmoothing(*, smoothing='sqrt', p=2.0, c=1.0, sigma=0.02, eta=1.0, beta=0.01, gamma=0.3,
@@ -32,7 +33,7 @@ Solver(problem, *, method=None, start=None, tol=1e-08, max_iter=None, time_limit
     callback=None)
 SquaredSmoothing(*, sigma=0.35, delta=0.95, gamma=0.2, epsilon_bar=1.0, tau=None, theta=0.0,
     penalty_power=2, feasibility_projection=False, min_step=1e-06, merit_tol=None)
-read(path)
+read(path, *, transposed=None)
 resna(FUNC, nabFUNC=None, K=None, el=0, x0=None, y0=None, p0=None, *, PROGRESS='N', tole=1e-08,
     tole_diff=1e-08, eta=0.01, eta_bar=0.001, rho=0.5, sigma=0.4, kappa=0.01, kappa_bar=None,
     kappa_hat=1.0, max_iter=500, seed=0)
@@ -64,7 +65,7 @@ def test_names():
     assert sorted(cn.__all__) == sorted(["Status", *(name for name in PINNED if "." not in name)])
     assert [name for name in dir(cn) if not name.startswith("_")] == sorted(cn.__all__)
     modules = [path.stem for path in Path(cn.__file__).parent.iterdir() if path.name[0] not in "._"]
-    assert sorted(modules) == ["cvxpy", "plot", "py"]
+    assert sorted(modules) == ["cvxpy", "plot", "py", "pyomo"]
 
 
 def test_the_reference_lists_every_name():
@@ -100,5 +101,11 @@ def test_command_line_flags():
     usage = subprocess.run(
         [sys.executable, "-m", "conewton", "solve", "--help"], capture_output=True, text=True
     )
-    flags = "--help --jobs --json --max-iter --method --output --plot --start --time-limit --tol"
-    assert sorted(set(re.findall(r"--[a-z-]+", usage.stdout))) == [*flags.split(), "--verbose", "--version"]
+    flags = "--help --jobs --json --max-iter --method --no-transposed --output --plot --start --time-limit"
+    assert sorted(set(re.findall(r"--[a-z-]+", usage.stdout))) == [
+        *flags.split(),
+        "--tol",
+        "--transposed",
+        "--verbose",
+        "--version",
+    ]

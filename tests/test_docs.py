@@ -11,7 +11,7 @@ import conewton as cn
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-EXTRAS = ("cvxpy", "dask", "distributed", "h5py", "jax", "matplotlib")
+EXTRAS = ("cvxpy", "dask", "distributed", "h5py", "jax", "matplotlib", "pyomo")
 
 
 def blocks(page):
@@ -51,9 +51,9 @@ def test_links_lead_somewhere(page):
             ]
 
 
-@pytest.mark.parametrize("name", [*cn.__all__, "cvxpy", "plot"])
+@pytest.mark.parametrize("name", [*cn.__all__, "cvxpy", "plot", "pyomo"])
 def test_examples_in_docstrings(name):
-    if name in ("cvxpy", "plot"):
+    if name in ("cvxpy", "plot", "pyomo"):
         pytest.importorskip("matplotlib" if name == "plot" else name)
         public = importlib.import_module(f"conewton.{name}")
     else:

@@ -79,7 +79,7 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name in ("cvxpy", "plot"):
+        if name in ("cvxpy", "plot", "pyomo"):
             return _import_module(f".{name}", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module 'conewton' has no attribute {name!r}")

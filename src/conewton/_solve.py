@@ -2,16 +2,17 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._messages import message_for
 from ._methods.base import PublishedMethod
 from ._methods.choice import choose_engine
 from ._methods.monitor import Finished, Monitor
-from ._problems.base import Answer, Point, Problem
+from ._problems.base import Point, Problem
 from ._problems.validation import as_vector
 from ._result import Iteration, Result, Status
 
@@ -144,21 +145,21 @@ class Solver:
                 status, answer = monitor.certificate
             else:
                 answer = monitor.best_answer(lambda: problem._start_point(first))
-                status = _judge(ending.status, answer.residual, monitor.tol)
+                status = _judge(ending.status, answer.residual, monitor)
         if status == Status.SOLVED:
             self._start = Point(
                 answer.x.copy(), answer.y.copy(), None if answer.z is None else answer.z.copy()
             )
         result = Result(
             status,
-            _message(status, ending.reason, answer, monitor),
+            message_for(status, ending.reason, answer, monitor),
             *answer,
             iterations=monitor.iterations,
             factorizations=monitor.factorizations,
             time=monitor.elapsed,
             history=tuple(monitor.history),
-            row_names=problem._row_names,
-            column_names=problem._column_names,
+            row_names=_if_listed(problem._row_names),
+            column_names=_if_listed(problem._column_names),
         )
         if self._options["verbose"]:
             print(f"{result.status}: {result.message}")
@@ -203,6 +204,11 @@ def _checked_options(tol: Any, max_iter: Any, time_limit: Any, verbose: Any, cal
     }
 
 
+def _if_listed(names: Sequence[str] | None) -> tuple[str, ...] | None:
+    """Names that are made on demand serve messages alone."""
+    return names if isinstance(names, tuple) else None
+
+
 def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
@@ -214,33 +220,10 @@ def _is_interrupt(error: BaseException | None) -> bool:
     return isinstance(error, KeyboardInterrupt)
 
 
-def _judge(ending: Status, residual: float, tol: float) -> Status:
+def _judge(ending: Status, residual: float, monitor: Monitor) -> Status:
     """The status, for which only the residual on the user's data can say `solved`."""
-    if residual <= tol:
+    if residual <= monitor.tol and not monitor.doubts:
         return Status.SOLVED
     if ending in (Status.SOLVED, Status.STALLED, Status.INACCURATE):
-        return Status.INACCURATE if residual <= min(_NEARLY_SOLVED * tol, 1e-2) else Status.STALLED
+        return Status.INACCURATE if residual <= min(_NEARLY_SOLVED * monitor.tol, 1e-2) else Status.STALLED
     return ending
-
-
-def _message(status: Status, reason: str, answer: Answer, monitor: Monitor) -> str:
-    best = f"the best residual is {answer.residual:.1e}"
-    match status:
-        case Status.SOLVED:
-            return f"the residual is within {monitor.tol:g}"
-        case Status.INFEASIBLE:
-            return "no point satisfies the constraints; z holds the certificate"
-        case Status.UNBOUNDED:
-            return "the objective improves without limit along the ray in x"
-        case Status.INACCURATE:
-            return f"{reason}; {best}, short of {monitor.tol:g}. Rescale the data or loosen tol"
-        case Status.STALLED:
-            return f"{reason}; {best}. There may be no solution; try another start or rescale the data"
-        case Status.ITERATION_LIMIT:
-            return (
-                f"stopped after {monitor.iterations} iterations; {best}. Raise max_iter or try another start"
-            )
-        case Status.TIME_LIMIT:
-            return f"stopped after {monitor.elapsed:.3g} s; {best}. Raise time_limit"
-        case Status.INTERRUPTED:
-            return f"{reason}; {best}"

@@ -1,12 +1,12 @@
 """Type aliases shared by the whole package."""
 
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[np.float64]
-Dense: TypeAlias = NDArray[np.float64]
+Dense: TypeAlias = Annotated[NDArray[np.float64], 2]  # The number of axes, for compiled classes.
 # Unsigned, so that Numba emits no test for negative indices in the inner loops.
 Indices: TypeAlias = NDArray[np.uint32]
 Integers: TypeAlias = NDArray[np.int64]

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import conewton as cn
-from conewton._cones.nesterov_todd import Scaling
 from conewton._cones.smoothing import smoothed_split
+from conewton._cones.spectral import SpectralOperator
 from conewton._linalg import memory
 from conewton._linalg.newton.dense_kkt import RowElimination, VariableElimination, dense_kkt
-from conewton._linalg.newton.refinement import refine
+from conewton._linalg.newton.kkt import NewtonSystem
 from conewton._linalg.newton.sparse_kkt import SparseKKT
 from conewton._linalg.orderings import choice as ordering
 from conewton._linalg.orderings.elimination_tree import EliminationTree
@@ -21,6 +21,7 @@ from conewton._linalg.rows import Rows
 from conewton._linalg.symmetric.ldl import SparseLDL
 
 seeds = st.integers(0, 2**32 - 1)
+NO_HOSTS = np.zeros(0, np.uint32)
 
 
 def edges(matrix):
@@ -110,14 +111,14 @@ def test_a_factorization_that_cannot_fit_is_refused_with_its_size(monkeypatch):
 
 
 def test_refinement_removes_a_few_spoiled_directions_in_as_many_steps():
-    diagonal = np.concatenate([[1e-12, 1e-10], np.ones(50)])
+    diagonal, layout = np.concatenate([[1e-14, 1e-12], np.ones(50)]), cn.Cones()._layout
+    rows = Rows.of(np.diag(diagonal), 52), Rows.of(None, 0)
+    newton = NewtonSystem(SparseKKT(*rows, layout, layout.new_cones(), NO_HOSTS))
+    newton.reset()
+    newton.factor()
     solution = np.zeros(52)
-    residual = 1e6 * np.ones(52)
-    size, steps = refine(
-        solution, residual, lambda vector: diagonal * vector, lambda vector: vector / (diagonal + 1e-8)
-    )
-    assert size <= 1.0 and steps <= 4
-    np.testing.assert_allclose(diagonal * solution, 1e6, atol=1.0)
+    assert newton.refine(solution, np.ones(52), 1e-6, 1e-6, 0.0) <= 1.0 and newton.refinements <= 4
+    np.testing.assert_allclose(diagonal * solution, 1.0, atol=1e-6)
 
 
 def newton_data(form, rng):
@@ -125,6 +126,7 @@ def newton_data(form, rng):
     dense = rng.standard_normal((cones.size, 170))
     A, P = dense.copy(), np.diag(np.concatenate([rng.random(70), np.zeros(100)]))
     A[35:105] = np.eye(170)[:70] * rng.uniform(1.0, 2.0, 170)
+    A[33:35] = [[-1.0], [-0.3]] * A[30:32]
     A[105:205] = -np.eye(170)[70:] * rng.uniform(1.0, 2.0, 170)
     if form is not RowElimination:
         P = dense[:20].T @ dense[:20]
@@ -137,27 +139,31 @@ def test_each_newton_matrix_solves_the_same_equations(form):
     rng = np.random.default_rng(2)
     P, A, layout = newton_data(form, rng)
     rows = Rows.of(P, 170), Rows.of(A, layout.size)
-    matrix = SparseKKT(*rows, layout) if form is SparseKKT else dense_kkt(*rows, layout)
-    assert type(matrix) is form
+    hosts = np.array([200, 201, *range(70)], np.uint32)  # Two other sides of rows, and then the bounds.
+    matrix = (
+        SparseKKT(*rows, layout, layout.new_cones(), hosts) if form is SparseKKT else dense_kkt(*rows, layout)
+    )
+    assert form is SparseKKT or type(matrix.elimination) is form
     split = smoothed_split(layout, rng.standard_normal(layout.size), 0.5)
-    H = Scaling(layout, split.plus, split.minus).squared()
+    matrix.cones.scale(split.plus, split.minus)
+    H = SpectralOperator(layout, matrix.cones.weights, matrix.cones.frames)
     regularization = matrix.regularized * np.repeat([1e-3, -1e-4], [170, layout.size])
-    matrix.factor(H, regularization, 1e-15)
+    regularization[200:202] = 0.0
+    matrix.factor(regularization, 1e-15)
     whole = np.block([[P, A.T], [A, -np.column_stack([H @ unit for unit in np.eye(layout.size)])]])
-    vector = rng.standard_normal(len(whole))
-    np.testing.assert_allclose((whole + np.diag(regularization)) @ matrix.solve(vector), vector, atol=1e-7)
-    Px, Ax, Atz = np.empty(170), np.empty(layout.size), np.zeros(170)
-    matrix.products(vector[:170], vector[170:], Px, Ax, Atz)
-    np.testing.assert_allclose(Px + Atz, whole[:170] @ vector, atol=1e-10)
-    np.testing.assert_allclose(Ax, A @ vector[:170], atol=1e-10)
+    vector, solution = rng.standard_normal(len(whole)), np.empty(len(whole))
+    matrix.solve(vector, solution)
+    np.testing.assert_allclose((whole + np.diag(regularization)) @ solution, vector, atol=1e-7)
+    top, bottom = np.empty(170), np.empty(layout.size)
+    matrix.products(vector[:170], vector[170:], top, bottom)
+    np.testing.assert_allclose(top, whole[:170] @ vector, atol=1e-10)
+    np.testing.assert_allclose(bottom, A @ vector[:170], atol=1e-10)
 
 
 @given(seeds)
 def test_on_the_central_path_the_smoothing_and_nesterov_todd_matrices_agree(seed):
     rng, layout = np.random.default_rng(seed), cn.Cones(1, 2, [1, 2, 3, 7])._layout
-    split = smoothed_split(layout, rng.standard_normal(layout.size), 0.3)
-    scaling, vector = Scaling(layout, split.plus, split.minus), rng.standard_normal(layout.size)
-    np.testing.assert_allclose(
-        scaling.squared() @ (split.minus_slope @ vector), split.plus_slope @ vector, atol=1e-10
-    )
-    np.testing.assert_allclose(scaling.point, 0.3 * layout.identity(), atol=1e-12)
+    split, cones = smoothed_split(layout, rng.standard_normal(layout.size), 0.3), layout.new_cones()
+    assert cones.scale(split.plus, split.minus) == pytest.approx(0.09 * layout.degree)
+    H, vector = SpectralOperator(layout, cones.weights, cones.frames), rng.standard_normal(layout.size)
+    np.testing.assert_allclose(H @ (split.minus_slope @ vector), split.plus_slope @ vector, atol=1e-10)

@@ -1,16 +1,30 @@
 """The product of cones that describes a problem's rows, and its flat form for kernels."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._types import Indices, Integers, Vector
+from .cone import Cone, Place
+from .half_lines import HalfLines
+from .product import Product
+from .second_order import SecondOrder
 
 # Kernels index rows with 32 bits.
 _MOST_ROWS = 2**31 - 1
+# The fields of `Cones` after `soc`, in the order of their rows, with the file and class of each. They load
+# on demand.
+_FURTHER_KINDS = {
+    "psd": ("semidefinite", "Semidefinite"),
+    "exp": ("exponential", "Exponential"),
+    "power": ("power", "Power"),
+}
 
 
 @dataclass(frozen=True, init=False)
@@ -76,12 +90,19 @@ class Cones:
         return self.zero + self.nonneg + sum(self.soc) + triangles + 3 * (self.exp + len(self.power))
 
     def __repr__(self) -> str:
-        shown = ["zero", "nonneg", "soc", *(name for name in ("psd", "exp", "power") if getattr(self, name))]
+        shown = ["zero", "nonneg", "soc", *(name for name in _FURTHER_KINDS if getattr(self, name))]
         return f"Cones({', '.join(f'{name}={getattr(self, name)}' for name in shown)})"
 
     @cached_property
     def _layout(self) -> "Layout":
-        return Layout.of(self.zero, self.nonneg, np.array(self.soc, dtype=np.int64))
+        further = [
+            (getattr(import_module(f".{file}", __package__), kind), getattr(self, field))
+            for field, (file, kind) in _FURTHER_KINDS.items()
+            if getattr(self, field)
+        ]
+        return Layout(
+            self.zero, np.array([*accumulate(self.soc, initial=self.zero + self.nonneg)], np.uint32), further
+        )
 
 
 def _count(value: Any, name: str, unit: str) -> int:
@@ -134,22 +155,50 @@ def _whole(numbers: Any) -> bool:
 
 
 class Layout:
-    """Where each cone lies. Second-order cone k has rows ``starts[k]:starts[k + 1]``."""
+    """Where each cone lies. Second-order cone k has rows ``starts[k]:starts[k + 1]``.
 
-    def __init__(self, zero: int, starts: Indices) -> None:
-        self.zero = zero
+    The `further` kinds follow them, each a class and its field of `Cones`.
+    """
+
+    def __init__(self, zero: int, starts: Indices, further: Sequence[tuple[Any, Any]] = ()) -> None:
+        self.zero, self.further = zero, further
         self.starts = starts
-        self.linear = int(starts[0])  # Equations and half lines.
-        self.size = int(starts[-1])
+        self.linear = starts.item(0)  # Equations and half lines.
+        self.size = starts.item(-1)
         self.soc_count = len(starts) - 1
-        # The number of half lines and cones, each of which adds one to e'e.
+        # Each cone of several rows, of whatever kind, starts at one of these; the last is `size`.
+        self.block_starts = starts
+        # y'z on the central path at mu = 1.
         self.degree = self.linear - zero + self.soc_count
+        # The lengths of an operator's two arrays. Both start with one entry for each linear row.
+        self.eigenvalue_count, self.frame_size = self.linear + 3 * self.soc_count, self.size
+        self._places = []
+        for kind, shapes in further:
+            self._places.append((self.size, self.eigenvalue_count, self.frame_size))
+            sizes, degree, eigenvalues, frames = kind.extent(shapes)
+            self.block_starts = np.append(self.block_starts, self.size + np.cumsum(sizes)).astype(np.uint32)
+            self.size, self.degree = self.block_starts.item(-1), self.degree + degree
+            self.eigenvalue_count, self.frame_size = (
+                self.eigenvalue_count + eigenvalues,
+                self.frame_size + frames,
+            )
 
     @classmethod
     def of(cls, zero: int, nonneg: int, soc_sizes: Integers) -> "Layout":
-        starts = np.full(len(soc_sizes) + 1, zero + nonneg, dtype=np.int64)
-        starts[1:] += np.cumsum(soc_sizes, dtype=np.int64)
-        return cls(zero, starts.astype(np.uint32))
+        return cls(zero, np.cumsum(np.append(zero + nonneg, soc_sizes)).astype(np.uint32))
+
+    def new_cones(self) -> Cone:
+        """The cones, with work space of their own for one solve at a time."""
+        shared = np.zeros(self.eigenvalue_count), np.zeros(self.frame_size)
+        cones = Product(HalfLines(self.zero, self.linear, *shared), SecondOrder(self.starts, *shared))
+        for (kind, shapes), place in zip(self.further, self._places, strict=True):
+            cones = Product(cones, kind(shapes, Place(*place, *shared)))
+        return cones
+
+    @cached_property
+    def cones(self) -> Cone:
+        """The cones, for their geometry alone."""
+        return self.new_cones()
 
     @cached_property
     def soc_sizes(self) -> Integers:
@@ -158,16 +207,31 @@ class Layout:
     @cached_property
     def block_of_row(self) -> Integers:
         """For each row, its block: every equation and half line is a block, and so is every cone."""
-        cones = np.repeat(np.arange(self.soc_count), self.soc_sizes)
+        cones = np.repeat(np.arange(len(self.block_starts) - 1), np.diff(self.block_starts))
         return np.concatenate([np.arange(self.linear), self.linear + cones])
+
+    def largest_by_block(self, sizes: NDArray[Any]) -> NDArray[Any]:
+        """For each row, the largest of its block."""
+        if self.linear == self.size:
+            return sizes
+        largest = np.maximum.reduceat(sizes, self.block_starts[:-1].astype(np.intp))
+        return np.concatenate([sizes[: self.linear], np.repeat(largest, np.diff(self.block_starts))])
+
+    def with_linear(self, zero: int, nonneg: int) -> "Layout":
+        """The same cones after other numbers of equations and half lines."""
+        if (zero, zero + nonneg) == (self.zero, self.linear):
+            return self
+        return Layout(zero, self.starts + np.uint32((zero + nonneg - self.linear) % 2**32), self.further)
 
     def with_equations(self, count: int) -> "Layout":
         """The layout with `count` more equations in front."""
-        return Layout(self.zero + count, (self.starts.astype(np.int64) + count).astype(np.uint32))
+        return self.with_linear(self.zero + count, self.linear - self.zero)
 
     def identity(self) -> Vector:
-        """The Jordan identity e, with zeros on the equations."""
+        """The cones' unit, which is the Jordan identity e where there is one, with zeros on the equations."""
         unit = np.zeros(self.size)
-        unit[self.zero : self.linear] = 1.0
-        unit[self.starts[:-1]] = 1.0
+        self.cones.unit(unit)
         return unit
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "cones"}

@@ -4,7 +4,6 @@ A cone's vector (t, u) has the spectral values t - |u| and t + |u| on the frame 
 the direction d is u/|u|. A linear row is its own spectral value.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from .._jit import kernel
 from .._types import Indices, Vector
 from .layout import Layout
+from .second_order import direction_of
 
 
 class Spectrum(NamedTuple):
@@ -54,7 +54,7 @@ class SpectralOperator(NamedTuple):
 
     def __matmul__(self, vector: Vector) -> Vector:
         product = np.empty(self.layout.size)
-        _apply(self.layout.starts, self.eigenvalues, self.direction, vector, product)
+        self.layout.cones.apply(self.eigenvalues, self.direction, vector, product)
         return product
 
 
@@ -72,24 +72,12 @@ def _decompose(starts: Indices, vector: Vector, values: Vector, direction: Vecto
     for row in range(linear):
         values[row] = vector[row]
     for cone in range(len(starts) - 1):
-        head, end = starts[cone], starts[cone + 1]
-        largest = 0.0
-        for row in range(head + 1, end):
-            largest = max(largest, abs(vector[row]))
-        # Squares of very large or very small entries would overflow or vanish.
-        unit = 1.0 if 1e-140 < largest < 1e140 or largest == 0.0 else largest
-        squares = 0.0
-        for row in range(head + 1, end):
-            entry = vector[row] if unit == 1.0 else vector[row] / unit
-            squares += entry * entry
-        radius = unit * math.sqrt(squares)
-        values[linear + 2 * cone] = vector[head] - radius
-        values[linear + 2 * cone + 1] = vector[head] + radius
-        if radius > 0.0:
-            for row in range(head + 1, end):
-                direction[row] = vector[row] / radius
-        elif head + 1 < end:
-            direction[head + 1] = 1.0
+        head = starts[cone]
+        radius = direction_of(vector, head, starts[cone + 1], direction)
+        values[linear + 2 * cone], values[linear + 2 * cone + 1] = (
+            vector[head] - radius,
+            vector[head] + radius,
+        )
 
 
 @kernel
@@ -102,21 +90,3 @@ def _compose(starts: Indices, values: Vector, direction: Vector, vector: Vector)
         vector[starts[cone]] = 0.5 * (low + high)
         for row in range(starts[cone] + 1, starts[cone + 1]):
             vector[row] = 0.5 * (high - low) * direction[row]
-
-
-@kernel
-def _apply(starts: Indices, eigenvalues: Vector, direction: Vector, vector: Vector, product: Vector) -> None:
-    linear, count = starts[0], len(starts) - 1
-    for row in range(linear):
-        product[row] = eigenvalues[row] * vector[row]
-    for cone in range(count):
-        head, end = starts[cone], starts[cone + 1]
-        along = 0.0
-        for row in range(head + 1, end):
-            along += direction[row] * vector[row]
-        low = 0.5 * eigenvalues[linear + 2 * cone] * (vector[head] - along)
-        high = 0.5 * eigenvalues[linear + 2 * cone + 1] * (vector[head] + along)
-        rest = eigenvalues[linear + 2 * count + cone]
-        product[head] = low + high
-        for row in range(head + 1, end):
-            product[row] = rest * (vector[row] - along * direction[row]) + (high - low) * direction[row]

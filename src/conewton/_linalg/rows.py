@@ -1,43 +1,54 @@
 """Sparse matrices as bare compressed rows, for kernels."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from .._jit import inplace_kernel, kernel
+from .._jit import Compiled, inplace_kernel, ordered_kernel
 from .._types import Dense, Indices, Matrix, Vector
 
+# The place of a column that is left out.
+NOWHERE = 2**32 - 1
 
-class Rows(NamedTuple):
+
+class Rows(Compiled):
     """Row i has the entries ``values[pointers[i]:pointers[i + 1]]``, in ascending `columns`."""
 
     pointers: Indices
     columns: Indices
     values: Vector
 
+    def __init__(self, pointers: Indices, columns: Indices, values: Vector) -> None:
+        self.pointers, self.columns, self.values = pointers, columns, values
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.pointers, self.columns, self.values))
+
+    @classmethod
+    def empty(cls, height: int, entries: int) -> "Rows":
+        """Room for a matrix. Pages that stay untouched cost no memory."""
+        return cls(np.zeros(height + 1, np.uint32), np.empty(entries, np.uint32), np.empty(entries))
+
     @classmethod
     def of(cls, matrix: Matrix | None, height: int) -> "Rows":
         """The rows of a validated matrix, sharing its arrays where it is sparse. None stands for zeros."""
         if matrix is None:
-            return cls(np.zeros(height + 1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
+            return cls.empty(height, 0)
         if isinstance(matrix, np.ndarray):
-            # Pages that stay untouched cost no memory, and less time than counting the entries first.
-            pointers, columns, values = (
-                np.zeros(height + 1, np.uint32),
-                np.empty(matrix.size, np.uint32),
-                np.empty(matrix.size),
-            )
-            _compress(matrix, pointers, columns, values)
-            return cls(pointers, columns[: pointers[-1]], values[: pointers[-1]])
-        pointers, columns = (
-            part.view(np.uint32) if part.dtype == np.int32 else part.astype(np.uint32)
-            for part in (matrix.indptr, matrix.indices)
+            rows = cls.empty(height, matrix.size)
+            return rows.trimmed(rows._compress(matrix))
+        return cls(
+            _unsigned(matrix.indptr), _unsigned(matrix.indices), np.ascontiguousarray(matrix.data, float)
         )
-        return cls(pointers, columns, matrix.data)
 
     @property
     def lengths(self) -> Indices:
         return self.pointers[1:] - self.pointers[:-1]
+
+    def trimmed(self, entries: int) -> "Rows":
+        self.columns, self.values = self.columns[:entries], self.values[:entries]
+        return self
 
     def row_of_entry(self) -> Indices:
         return np.repeat(np.arange(len(self.pointers) - 1, dtype=np.uint32), self.lengths)
@@ -46,77 +57,109 @@ class Rows(NamedTuple):
         return np.array_equal(self.pointers, other.pointers) and np.array_equal(self.columns, other.columns)
 
     def scaled(self, row_scale: Vector, column_scale: Vector) -> "Rows":
-        values = np.empty(len(self.values))
-        _scale(*self, row_scale, column_scale, values)
-        return Rows(self.pointers, self.columns, values)
+        scaled = Rows(self.pointers, self.columns, self.values.copy())
+        scaled.scale(row_scale, 1.0, column_scale)
+        return scaled
 
+    @inplace_kernel
+    def scale(self, row_scale: Vector, factor: float, column_scale: Vector) -> None:
+        pointers, columns, values = self.pointers, self.columns, self.values
+        for row in range(len(pointers) - 1):
+            for at in range(pointers[row], pointers[row + 1]):
+                values[at] *= factor * row_scale[row] * column_scale[columns[at]]
+
+    @inplace_kernel
+    def select(self, source: "Rows", rows: Indices, places: Indices) -> None:
+        """Fill with some rows of another matrix, whose column j goes to ``places[j]``."""
+        count = np.uint64(0)
+        for index in range(len(self.pointers) - 1):
+            for at in range(source.pointers[rows[index]], source.pointers[rows[index] + 1]):
+                if places[source.columns[at]] != NOWHERE:
+                    self.columns[count], self.values[count] = places[source.columns[at]], source.values[at]
+                    count += np.uint64(1)
+            self.pointers[index + 1] = count
+
+    @ordered_kernel
     def multiply(self, x: Vector, product: Vector) -> None:
         """Set product = A x."""
-        _multiply(*self, x, product)
+        pointers, columns, values = self.pointers, self.columns, self.values
+        for row in range(len(pointers) - 1):
+            total = 0.0
+            for at in range(pointers[row], pointers[row + 1]):
+                total += values[at] * x[columns[at]]
+            product[row] = total
 
+    @ordered_kernel
     def multiply_both(self, x: Vector, z: Vector, product: Vector, transposed_sum: Vector) -> None:
         """Set product = A x, and add A'z to the sum, in one pass."""
-        _multiply_both(*self, x, z, product, transposed_sum)
+        pointers, columns, values = self.pointers, self.columns, self.values
+        for row in range(len(pointers) - 1):
+            total, weight = 0.0, z[row]
+            for at in range(pointers[row], pointers[row + 1]):
+                total += values[at] * x[columns[at]]
+                transposed_sum[columns[at]] += values[at] * weight
+            product[row] = total
+
+    @ordered_kernel
+    def multiply_with_sizes(self, x: Vector, product: Vector, sizes: Vector) -> None:
+        """Set product = A x and sizes = |A||x|."""
+        pointers, columns, values = self.pointers, self.columns, self.values
+        for row in range(len(pointers) - 1):
+            total = size = 0.0
+            for at in range(pointers[row], pointers[row + 1]):
+                term = values[at] * x[columns[at]]
+                total, size = total + term, size + abs(term)
+            product[row], sizes[row] = total, size
+
+    @ordered_kernel
+    def multiply_both_with_sizes(self, x: Vector, z: Vector, images: Vector, sizes: Vector) -> None:
+        """Add A'z to the first entries of `images` and put Ax after them; likewise their terms' sizes."""
+        pointers, columns, values, first = self.pointers, self.columns, self.values, np.uint64(len(x))
+        for row in range(len(pointers) - 1):
+            total, size, weight = 0.0, 0.0, z[row]
+            for at in range(pointers[row], pointers[row + 1]):
+                column = columns[at]
+                term, mirrored = values[at] * x[column], values[at] * weight
+                total, size = total + term, size + abs(term)
+                images[column] += mirrored
+                sizes[column] += abs(mirrored)
+            images[first + np.uint64(row)], sizes[first + np.uint64(row)] = total, size
+
+    @inplace_kernel
+    def _compress(self, matrix: Dense) -> int:
+        count = np.uint64(0)
+        for row in range(matrix.shape[0]):
+            for column in range(matrix.shape[1]):
+                if matrix[row, column] != 0.0:
+                    self.columns[count], self.values[count] = column, matrix[row, column]
+                    count += np.uint64(1)
+            self.pointers[row + 1] = count
+        return int(count)
 
 
 def is_symmetric(matrix: Matrix) -> bool:
     """Whether a validated matrix equals its transpose exactly, in its stored pattern too."""
     if isinstance(matrix, np.ndarray):
         return np.array_equal(matrix, matrix.T)
-    mirrored = matrix.tocsc()
-    return all(
-        np.array_equal(getattr(matrix, part), getattr(mirrored, part))
-        for part in ("indptr", "indices", "data")
-    )
+    size = matrix.shape[0]
+    return _is_symmetric(Rows.of(matrix, size), np.zeros(size, np.uint32))
 
 
 @inplace_kernel
-def _compress(matrix: Dense, pointers: Indices, columns: Indices, values: Vector) -> None:
-    count = np.uint64(0)
-    for row in range(matrix.shape[0]):
-        for column in range(matrix.shape[1]):
-            if matrix[row, column] != 0.0:
-                columns[count], values[count] = column, matrix[row, column]
-                count += np.uint64(1)
-        pointers[row + 1] = count
+def _is_symmetric(matrix: Rows, matched: Indices) -> bool:
+    """Going through the rows in order meets the mirror images of each row's entries in order."""
+    for row in range(len(matched)):
+        for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
+            column = matrix.columns[at]
+            mirror = matrix.pointers[column] + matched[column]
+            if mirror == matrix.pointers[column + 1] or matrix.columns[mirror] != row:
+                return False
+            if matrix.values[mirror] != matrix.values[at]:
+                return False
+            matched[column] += 1
+    return True
 
 
-@kernel
-def _scale(
-    pointers: Indices,
-    columns: Indices,
-    values: Vector,
-    row_scale: Vector,
-    column_scale: Vector,
-    scaled: Vector,
-) -> None:
-    for row in range(len(pointers) - 1):
-        for at in range(pointers[row], pointers[row + 1]):
-            scaled[at] = values[at] * row_scale[row] * column_scale[columns[at]]
-
-
-@kernel
-def _multiply(pointers: Indices, columns: Indices, values: Vector, x: Vector, product: Vector) -> None:
-    for row in range(len(pointers) - 1):
-        total = 0.0
-        for at in range(pointers[row], pointers[row + 1]):
-            total += values[at] * x[columns[at]]
-        product[row] = total
-
-
-@kernel
-def _multiply_both(
-    pointers: Indices,
-    columns: Indices,
-    values: Vector,
-    x: Vector,
-    z: Vector,
-    product: Vector,
-    transposed: Vector,
-) -> None:
-    for row in range(len(pointers) - 1):
-        total, weight = 0.0, z[row]
-        for at in range(pointers[row], pointers[row + 1]):
-            total += values[at] * x[columns[at]]
-            transposed[columns[at]] += values[at] * weight
-        product[row] = total
+def _unsigned(indices: Any) -> Indices:
+    is_int32 = indices.dtype.char == "i" and indices.flags.c_contiguous
+    return indices.view(np.uint32) if is_int32 else indices.astype(np.uint32)

@@ -3,11 +3,14 @@
 import dataclasses
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from .._jit import compile_seconds
 from .._problems.base import Answer, Point, Problem
 from .._result import Iteration, Status
+
+_MOST_DOUBT = 1e-5
 
 
 class Finished(Exception):
@@ -37,12 +40,14 @@ class Monitor:
         self.factorizations = 0  # Methods add to this themselves.
         self.history: list[Iteration] = []
         self.best_residual = math.inf
+        self.best_doubt = 0.0
         self._best: Point | Answer | None = None
         self.certificate: tuple[Status, Answer] | None = None
         self._verbose = verbose
         self._callback = callback
         self._began = time.perf_counter()
-        self._deadline = math.inf if time_limit is None else self._began + time_limit
+        self._deadline = math.inf if time_limit is None else self._began + time_limit - compile_seconds()
+        self._logged_until = 0.0
 
     @property
     def iterations(self) -> int:
@@ -61,15 +66,16 @@ class Monitor:
         step: float = math.nan,
         merit: float = math.nan,
         estimate: float | None = None,
+        doubt: float = 0.0,
         stop_when_solved: bool = True,
     ) -> float:
         """Log an iterate, the start included, and return its residual. The point's arrays are kept.
 
         A method that knows the residual passes it as `estimate`, and the point is then measured on the
         user's data only when it may be a solution. A method with a stopping test of its own passes
-        ``stop_when_solved=False``.
+        ``stop_when_solved=False``. `doubt` is the error in balanced units, where the method knows it.
         """
-        residual = self.consider(point, estimate)
+        residual = self.consider(point, estimate, doubt)
         entry = Iteration(
             len(self.history), residual, float(mu), float(step), float(merit), phase, self.elapsed
         )
@@ -88,34 +94,58 @@ class Monitor:
         self.check_time()
         return residual
 
-    def consider(self, point: Point, estimate: float | None = None) -> float:
+    def iterates_allowed(self, most: int) -> int:
+        """How many iterates a compiled loop may find before it next reports, at least 1."""
+        self._logged_until = self.elapsed
+        if self._verbose or self._callback is not None or self._is_late():
+            return 1
+        return max(min(most, self.max_iter + 1 - len(self.history)), 1)
+
+    def log_many(self, rows: Sequence[Sequence[float]], phase: str) -> None:
+        """Log the residual, mu, step and merit of each iterate but the last; their times are interpolated."""
+        history, clock = self.history, self._logged_until
+        pace = (self.elapsed - clock) / (len(rows) + 1)
+        for residual, mu, step, merit in rows:
+            clock += pace
+            history.append(Iteration(len(history), residual, mu, step, merit, phase, clock))
+
+    def consider(self, point: Point, estimate: float | None = None, doubt: float = 0.0) -> float:
         """Keep a point if it is the best so far, without counting an iteration, and return its residual."""
         candidate: Point | Answer = point
         if estimate is None or not estimate > self.tol:
             candidate = self.problem._assess(point)
             estimate = candidate.residual
         if estimate < self.best_residual or self._best is None:
-            self._best, self.best_residual = candidate, estimate
+            self._best, self.best_residual, self.best_doubt = candidate, estimate, doubt
         return estimate
 
     def prefer(self, point: Point) -> None:
         """Make a point the answer, whatever its residual: it has passed the method's own test."""
         self._best = answer = self.problem._assess(point)
-        self.best_residual = answer.residual
+        self.best_residual, self.best_doubt = answer.residual, 0.0
 
     def confirm(self) -> None:
         """End the solve if the best point, known only by a cautious estimate, is in fact a solution."""
-        if isinstance(self._best, Point) and self.problem._assess(self._best).residual <= self.tol:
+        best = self._best
+        if isinstance(best, Point) and not self.doubts and self.problem._assess(best).residual <= self.tol:
             raise Finished(Status.SOLVED)
+
+    @property
+    def doubts(self) -> bool:
+        """Whether the best point could pass the user's test only because some rows are in tiny units."""
+        return self.best_doubt > max(_MOST_DOUBT, 100.0 * self.tol)
+
+    def _is_late(self) -> bool:
+        return self._deadline < math.inf and time.perf_counter() - compile_seconds() >= self._deadline
 
     def check_time(self) -> None:
         """End the solve if its time is up. For long stretches between iterates."""
-        if time.perf_counter() >= self._deadline:
+        if self._is_late():
             raise Finished(Status.TIME_LIMIT)
 
     def certify(self, status: Status, certificate: Answer) -> None:
         """End the solve as infeasible or unbounded, if the certificate passes."""
-        if certificate.residual <= self.tol:
+        if certificate.residual <= self.tol and self.problem._proves(certificate, self.tol):
             self.certificate = status, certificate
             raise Finished(status)
 

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 from .._cones.layout import Layout
@@ -49,8 +49,8 @@ class Problem(ABC):
     # The constructor's arguments that `Solver.update` may replace.
     _data: ClassVar[tuple[str, ...]] = ()
     # What a file calls each row and each variable, for messages and results.
-    _row_names: tuple[str, ...] | None = None
-    _column_names: tuple[str, ...] | None = None
+    _row_names: Sequence[str] | None = None
+    _column_names: Sequence[str] | None = None
 
     def _updated(self, **data: Any) -> Self:
         """A copy with some of the data replaced, which shares the rest."""
@@ -81,6 +81,18 @@ class Problem(ABC):
     @abstractmethod
     def _assess(self, point: Point) -> Answer:
         """Complete a point and measure it afresh on the unscaled data. NaN gives an infinite residual."""
+
+    def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        """The error of each row and of each variable's condition, where the problem can tell them apart."""
+        return None, None
+
+    def _proves(self, certificate: Answer, tol: float) -> bool:
+        """Whether a certificate whose residual passes has the margin that it needs, too."""
+        return True
+
+    def _certificate_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        """How much each row, or each variable, carries of a certificate."""
+        return (None if answer.z is None else abs(answer.z)), None
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The equivalent complementarity system, from a start that `_start_point` returned."""

@@ -7,16 +7,19 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._cones.jordan import keep_inside, max_norm, project, project_dual
+from .._cones.jordan import project
 from .._cones.layout import Cones
 from .._linalg.rows import Rows
+from .._linalg.vectors import max_norm
 from .._types import Matrix, Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .convexity import convex_quadratic
+from .line_test import program_errors, program_terms
 from .validation import as_cones, as_matrix, as_number, as_vector
 
 # A half line whose bound is this large has none. Modelling tools and file formats write infinity so.
 NO_BOUND = 1e20
+_NO_ROWS = np.zeros(0, dtype=np.int64)
 
 
 class ConeProgram(Problem):
@@ -72,7 +75,7 @@ class ConeProgram(Problem):
     def _set_bounds(self, b: Vector) -> None:
         layout = self.cones._layout
         self.b = self._finite_b = b
-        self._vacuous_rows = np.zeros(0, dtype=np.int64)
+        self._vacuous_rows = _NO_ROWS
         if max_norm(b) >= NO_BOUND:
             self._vacuous_rows = layout.zero + np.flatnonzero(b[layout.zero : layout.linear] >= NO_BOUND)
             self._finite_b = b.copy()
@@ -99,62 +102,76 @@ class ConeProgram(Problem):
         y = None if start.y is None else as_vector(start.y, "start.y", len(self.b), finite=False)
         return Point(x, y, None if start.z is None else as_vector(start.z, "start.z", len(self.b)))
 
+    def _rows(self) -> tuple[Rows, Rows]:
+        return Rows.of(self.P, len(self.c)), Rows.of(self.A, len(self.b))
+
     def _assess(self, point: Point) -> Answer:
-        layout, b, vacuous = self.cones._layout, self._finite_b, self._vacuous_rows
-        x = point.x
-        z = np.zeros(len(b)) if point.z is None else project_dual(layout, point.z)
-        z[vacuous] = 0.0
-        keep_inside(layout, z)
-        Ax, Atz = _products(self.A, x, z)
-        y = project(layout, b - Ax if point.y is None else point.y)
-        keep_inside(layout, y)
+        return self._measure(point)[0]
+
+    def _measure(self, point: Point) -> tuple[Answer, Vector]:
+        """The answer, and the errors of the variables' conditions followed by those of the rows."""
+        layout, b, vacuous, x = self.cones._layout, self._finite_b, self._vacuous_rows, point.x
+        y = np.zeros(len(b)) if point.y is None else point.y.copy()
+        z = np.zeros(len(b)) if point.z is None else point.z.copy()
+        layout.cones.settle(y, z)
         if vacuous.size:
-            unbounded_slack = self.b[vacuous] - Ax[vacuous]
-            Ax[vacuous] = y[vacuous] = 0.0
-        Px = np.zeros(len(x)) if self.P is None else self.P @ x
-        quadratic, linear = float(x @ Px), float(self.c @ x)
-        value = 0.5 * quadratic + linear
-        errors = (
-            max_norm(Ax + y - b) / max(1.0, max_norm(b), max_norm(Ax), max_norm(y)),
-            max_norm(Px + self.c + Atz) / max(1.0, max_norm(self.c), max_norm(Px), max_norm(Atz)),
-            abs(quadratic + linear + float(b @ z)) / max(1.0, abs(value)),
-        )
-        residual = max(errors) if math.isfinite(sum(errors) + value) else math.inf
+            z[vacuous] = 0.0
+        work, slack = np.empty((3, len(x) + len(b))), np.empty(len(b))
+        program_terms(*self._rows(), b, x, z, work, slack)
+        if vacuous.size:
+            unbounded_slack = self.b[vacuous] + slack[vacuous]
+            work[0, len(x) + vacuous] = y[vacuous] = slack[vacuous] = 0.0
+        if point.y is None:
+            layout.cones.settle(slack, y)
+            y = slack
+        value, residual = program_errors(self.c, b, layout.block_starts, x, y, z, work)
         if vacuous.size:
             y[vacuous] = unbounded_slack
             if not unbounded_slack.min() >= 0.0:
                 residual = math.inf
-        return Answer(x, y, z, self._sense * (value + self.offset), residual)
+        return Answer(x, y, z, self._sense * (value + self.offset), residual), work[1]
+
+    def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        errors = self._measure(Point(answer.x, None, answer.z))[1]
+        return errors[len(self.c) :], errors[: len(self.c)]
 
     def _assess_infeasibility(self, z: Vector) -> Answer:
-        """Scale z to b'z = -1 and measure A'z, which vanishes if z proves that no x is feasible."""
-        z = project_dual(self.cones._layout, z)
+        """Scale z to b'z = -1, and measure A'z against its terms: it vanishes if no x is feasible."""
+        b, z, residual = self._finite_b, z.copy(), math.inf
         z[self._vacuous_rows] = 0.0
-        support = float(self._finite_b @ z)
-        residual = math.inf
-        if support < 0.0:
-            z /= -support
-            keep_inside(self.cones._layout, z)
-            residual = max(max_norm(z @ self.A), abs(float(self._finite_b @ z) + 1.0))
-            residual += _rounding(self.A.T, z)
+        z /= abs(float(b @ z)) or 1.0
+        self.cones._layout.cones.settle(np.zeros(len(z)), z)
+        if b @ z < 0.0:
+            residual = _certificate_error(z @ self.A, np.abs(z) @ abs(self.A))
         return Answer(
             np.full(len(self.c), np.nan), np.full(len(z), np.nan), z, self._sense * math.inf, residual
         )
 
     def _assess_unboundedness(self, x: Vector) -> Answer:
-        """Scale x to c'x = -1 and measure how far it is from a ray along which the objective falls."""
-        slope = float(self.c @ x)
-        x = x / -slope if slope < 0.0 else x
+        """Scale x to c'x = -1, and measure against their terms how far Px is from 0 and -Ax from K."""
+        layout, x, residual = self.cones._layout, x / (abs(float(self.c @ x)) or 1.0), math.inf
         motion = -(self.A @ x)
-        y = project(self.cones._layout, motion)
+        y = project(layout, motion)
         y[self._vacuous_rows] = motion[self._vacuous_rows]
-        curvature = 0.0 if self.P is None else max_norm(self.P @ x) + _rounding(self.P, x)
-        residual = (
-            max(max_norm(motion - y) + _rounding(self.A, x), curvature, abs(float(self.c @ x) + 1.0))
-            if slope < 0.0
-            else math.inf
-        )
+        if self.c @ x < 0.0:
+            residual = _certificate_error(motion - y, layout.largest_by_block(abs(self.A) @ np.abs(x)))
+            if self.P is not None:
+                residual = max(residual, _certificate_error(self.P @ x, abs(self.P) @ np.abs(x)))
         return Answer(x, y, np.full(len(y), np.nan), -self._sense * math.inf, residual)
+
+    def _proves(self, certificate: Answer, tol: float) -> bool:
+        """Whether b'z, or c'x, would stay negative if each of its terms changed by `tol`."""
+        costs, vector = (self.c, certificate.x) if _is_ray(certificate) else (self._finite_b, certificate.z)
+        assert vector is not None
+        return bool(costs @ vector < -tol * (np.abs(costs) @ np.abs(vector)))
+
+    def _certificate_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        if answer.z is None or _is_ray(answer):
+            return None, np.abs(answer.x) * (np.abs(self.c) + 1e-9 * max_norm(self.c))
+        # A row's share of the columns that it helps to balance, which does not depend on its unit.
+        terms = scipy.sparse.diags_array(np.abs(answer.z)) @ abs(scipy.sparse.csr_array(self.A))
+        shares = terms @ (1.0 / np.maximum(terms.sum(axis=0), 1e-300))
+        return shares + np.abs(self._finite_b * answer.z), None
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT conditions, in w = (x, z) with the value (Px + c + A'z, b - Ax)."""
@@ -189,15 +206,10 @@ class MaximizedProgram(ConeProgram):
     _sense = -1.0
 
 
-def _products(matrix: Matrix, x: Vector, z: Vector) -> tuple[Vector, Vector]:
-    """Ax and A'z. SciPy takes longer to transpose a small matrix than a re-solve may take."""
-    if isinstance(matrix, np.ndarray):
-        return matrix @ x, z @ matrix
-    Ax, Atz = np.empty(len(z)), np.zeros(len(x))
-    Rows.of(matrix, len(z)).multiply_both(x, z, Ax, Atz)
-    return Ax, Atz
+def _is_ray(certificate: Answer) -> bool:
+    return bool(len(certificate.x)) and not math.isnan(certificate.x[0])
 
 
-def _rounding(matrix: Matrix, vector: Vector) -> float:
-    """How far a product may move when its sums are reordered. A certificate's is often at this level."""
-    return 2e-16 * max_norm(abs(matrix) @ np.abs(vector))
+def _certificate_error(sums: Vector, terms: Vector) -> float:
+    """The largest sum over the size of its terms, with the rounding that another order of them may have."""
+    return max_norm(np.abs(sums) / np.where(terms == 0.0, 1.0, terms)) + 4e-16

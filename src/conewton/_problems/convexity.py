@@ -1,34 +1,34 @@
-"""The checks that a quadratic term is symmetric and not plainly indefinite."""
+"""The checks that a quadratic term is symmetric and positive semidefinite."""
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
-from .._linalg.rows import is_symmetric
-from .._types import Matrix, Vector
+from .._jit import inplace_kernel
+from .._linalg.rows import Rows, is_symmetric
+from .._types import Dense, Matrix, Vector
 
 # Both are relative, and wide enough for data that was stored in single precision or printed.
 _ASYMMETRY = 1e-6
-_NEGATIVE_CURVATURE = 1e-4
-
-_LARGEST_EXACT_TEST = 200
-_LANCZOS_STEPS = 25
+_NEGATIVE_CURVATURE = 1e-4  # Of each diagonal entry.
+_ROUNDING = 1e-10  # Of the largest row.
+_LARGEST_ALWAYS_DENSE = 150
 
 
 def convex_quadratic(matrix: Matrix, name: str) -> Matrix:
-    """The matrix, made exactly symmetric, or an error if it cannot be a convex quadratic term."""
-    matrix = _symmetric(matrix, name)
-    diagonal = matrix.diagonal()
-    row_sums = abs(matrix) @ np.ones(len(diagonal))
-    if (2.0 * diagonal >= row_sums).all():
+    """The matrix, made exactly symmetric, or an error if it cannot be a convex quadratic term.
+
+    It passes if it has a Cholesky factor once its diagonal is raised by the two allowances.
+    """
+    matrix, size = _symmetric(matrix, name), matrix.shape[0]
+    rows, raised = Rows.of(matrix, size), np.empty(size)
+    if _raise_diagonal(rows, raised):
         return matrix
-    rounding = 1e-10 * row_sums.max()
-    if diagonal.min() < -rounding:
-        index = diagonal.argmin()
+    if raised.min() <= 0.0:
+        index = raised.argmin()
         raise ValueError(
-            f"{name} is not positive semidefinite: {name}[{index}, {index}] is {diagonal[index]:g}"
+            f"{name} is not positive semidefinite: {name}[{index}, {index}] is {matrix[index, index]:g}"
         )
-    if _least_curvature(matrix, 1.0 / np.sqrt(np.abs(diagonal) + rounding)) < -_NEGATIVE_CURVATURE:
+    if not _is_definite(rows, raised):
         raise ValueError(f"{name} is not positive semidefinite: it has a negative eigenvalue")
     return matrix
 
@@ -51,23 +51,41 @@ def _symmetric(matrix: Matrix, name: str) -> Matrix:
     return mean.tocsr() if scipy.sparse.issparse(mean) else np.ascontiguousarray(mean)
 
 
-def _least_curvature(matrix: Matrix, scale: Vector) -> float:
-    """An upper bound on the least eigenvalue of the scaled matrix; 0 stands for any value that passes."""
-    size = len(scale)
-    if size <= _LARGEST_EXACT_TEST:
-        scaled = (matrix.toarray() if scipy.sparse.issparse(matrix) else matrix) * scale * scale[:, None]
-        failed = scipy.linalg.lapack.dpotrf(scaled + _NEGATIVE_CURVATURE * np.eye(size))[1]
-        return -np.inf if failed else 0.0
-    # Ritz values lie inside the spectrum, so a negative one is proof.
-    vector = np.random.default_rng(0).standard_normal(size)
-    vector /= np.linalg.norm(vector)
-    previous, diagonal, beside = np.zeros(size), [], [0.0]
-    for _ in range(_LANCZOS_STEPS):
-        image = scale * (matrix @ (scale * vector)) - beside[-1] * previous
-        diagonal.append(float(image @ vector))
-        image -= diagonal[-1] * vector
-        beside.append(float(np.linalg.norm(image)))
-        if beside[-1] < 1e-8:
-            break
-        previous, vector = vector, image / beside[-1]
-    return float(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))[0])
+@inplace_kernel
+def _raise_diagonal(matrix: Rows, diagonal: Vector) -> bool:
+    """Write the raised diagonal, and return whether the given one dominates its rows."""
+    largest, dominates = 0.0, True
+    for row in range(len(diagonal)):
+        own = total = 0.0
+        for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
+            total += abs(matrix.values[at])
+            own = matrix.values[at] if matrix.columns[at] == row else own
+        diagonal[row], largest = own + _NEGATIVE_CURVATURE * abs(own), max(largest, total)
+        dominates &= 2.0 * own >= total
+    for row in range(len(diagonal)):
+        diagonal[row] += _ROUNDING * largest
+    return dominates
+
+
+def _is_definite(matrix: Rows, diagonal: Vector) -> bool:
+    size = len(diagonal)
+    if size <= _LARGEST_ALWAYS_DENSE or len(matrix.values) > 0.2 * size * size:
+        from scipy.linalg.lapack import dpotrf
+
+        dense = np.zeros((size, size))
+        _densify(matrix, diagonal, dense)
+        return not dpotrf(dense.T, lower=1, clean=0, overwrite_a=1)[1]
+    from .._linalg.symmetric.ldl import SparseLDL
+
+    rows = matrix.row_of_entry()
+    upper = rows < matrix.columns
+    factors = SparseLDL(rows[upper], matrix.columns[upper], np.ones(size))
+    return not factors.factor(diagonal, matrix.values[upper], 0.0)
+
+
+@inplace_kernel
+def _densify(matrix: Rows, diagonal: Vector, dense: Dense) -> None:
+    for row in range(len(diagonal)):
+        for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
+            dense[row, matrix.columns[at]] = matrix.values[at]
+        dense[row, row] = diagonal[row]

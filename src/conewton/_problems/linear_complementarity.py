@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cones.jordan import max_norm, natural_residual
 from .._cones.layout import Cones
+from .._linalg.rows import Rows
+from .._linalg.vectors import max_norm
+from .._types import Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
+from .line_test import complementarity_errors
 from .validation import as_cones, as_matrix, as_vector
 
 
@@ -47,9 +50,16 @@ class LinearComplementarity(Problem):
         return Point(x, None if start.y is None else as_vector(start.y, "start.y", len(self.q)))
 
     def _assess(self, point: Point) -> Answer:
-        y = self.M @ point.x + self.q
-        error = max_norm(natural_residual(self.cones._layout, point.x, y))
-        return Answer(point.x, y, None, None, error / max(1.0, max_norm(self.q)))
+        y, errors = self._errors(point.x)
+        if isinstance(self.M, np.ndarray):  # To the last bit as the user would compute it.
+            y = self.M @ point.x + self.q
+        return Answer(point.x, y, None, None, max_norm(errors))
+
+    def _errors(self, x: Vector) -> tuple[Vector, Vector]:
+        return complementarity_errors(self.cones._layout, Rows.of(self.M, len(x)), self.q, x)
+
+    def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        return self._errors(answer.x)[1], None
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         return ComplementaritySystem(

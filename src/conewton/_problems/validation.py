@@ -8,13 +8,17 @@ import numpy as np
 import scipy.sparse
 
 from .._cones.layout import Cones
+from .._linalg.vectors import max_norm
 from .._types import Dense, Matrix, Sparse, Vector
+from .compressed import canonical_copy
+
+_DOUBLE = np.dtype(np.float64)
 
 
 def as_vector(value: Any, name: str, size: int | None = None, *, finite: bool = True) -> Vector:
     """A flat copy of a row, a column or a list. NaN is refused, and so is infinity if `finite`."""
     vector = flat_copy(value, name, size)
-    if not np.isfinite(vector).all():
+    if max_norm(vector) == math.inf:
         wrong = np.flatnonzero(~np.isfinite(vector) if finite else np.isnan(vector))
         if wrong.size:
             raise ValueError(f"{name}[{wrong[0]}] is {_describe(vector[wrong[0]])}")
@@ -23,7 +27,7 @@ def as_vector(value: Any, name: str, size: int | None = None, *, finite: bool = 
 
 def flat_copy(value: Any, name: str, size: int | None = None) -> Vector:
     """As `as_vector`, but the entries may be NaN or infinite."""
-    array = _real_copy(value.toarray() if scipy.sparse.issparse(value) else value, name)
+    array = _real_copy(value.toarray() if _is_sparse(value) else value, name)
     if array.ndim != 1:
         if sum(extent > 1 for extent in array.shape) > 1 and array.size:
             raise ValueError(f"{name} must be a vector; its shape is {array.shape}")
@@ -35,15 +39,17 @@ def flat_copy(value: Any, name: str, size: int | None = None) -> Vector:
 
 def as_matrix(value: Any, name: str, shape: tuple[int, int] | None = None, *, finite: bool = True) -> Matrix:
     """A C-ordered copy of a dense matrix, or a canonical CSR copy of a sparse one."""
-    if scipy.sparse.issparse(value):
-        matrix = _sparse_copy(value, name, shape)
+    if _is_sparse(value):
+        matrix = canonical_copy(value)
+        if matrix is None:
+            matrix = _sparse_copy(value, name, shape)
         entries = matrix.data
     else:
         matrix = entries = _dense_copy(value, name, shape)
     if shape is not None and matrix.shape != shape:
         hint = " (is it transposed?)" if matrix.shape == shape[::-1] else ""
         raise ValueError(f"{name} has shape {matrix.shape}; expected {shape}{hint}")
-    if finite and not np.isfinite(entries).all():
+    if finite and max_norm(entries.ravel()) == math.inf:
         listed = scipy.sparse.coo_array(matrix)
         first = np.flatnonzero(~np.isfinite(listed.data))[0]
         raise ValueError(
@@ -54,7 +60,7 @@ def as_matrix(value: Any, name: str, shape: tuple[int, int] | None = None, *, fi
 
 def as_number(value: Any, name: str) -> float:
     """One finite real number."""
-    number = float(value) if isinstance(value, numbers.Real) else float(flat_copy(value, name, 1)[0])
+    number = float(value) if isinstance(value, float | numbers.Real) else float(flat_copy(value, name, 1)[0])
     if not math.isfinite(number):
         raise ValueError(f"{name} is {_describe(number)}")
     return number
@@ -65,11 +71,15 @@ def as_cones(value: Any, rows: int | None = None, rows_of: str = "") -> Cones:
     if not isinstance(value, Cones):
         raise TypeError(f"cones must be a conewton.Cones, not {type(value).__name__}")
     if rows is not None and value.size != rows:
-        raise ValueError(
-            f"cones add up to {value.size} rows ({value.zero} zero, {value.nonneg} nonneg, "
-            f"{sum(value.soc)} in soc), but {rows_of} has {rows}"
-        )
+        others = value.size - value.zero - value.nonneg - sum(value.soc)
+        parts = f"{value.zero} zero, {value.nonneg} nonneg, {sum(value.soc)} in soc"
+        parts += f", {others} in other cones" if others else ""
+        raise ValueError(f"cones add up to {value.size} rows ({parts}), but {rows_of} has {rows}")
     return value
+
+
+def _is_sparse(value: Any) -> bool:
+    return type(value) not in (np.ndarray, list) and scipy.sparse.issparse(value)
 
 
 def _describe(number: float) -> str:
@@ -77,9 +87,11 @@ def _describe(number: float) -> str:
 
 
 def _real_copy(value: Any, name: str) -> Dense:
+    if type(value) is np.ndarray and value.dtype is _DOUBLE:
+        return value.copy()
     if value is None:
         raise TypeError(f"{name} must be an array of numbers, not None")
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+    if type(value) is not list and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries")
     try:
         array = np.asarray(value)

@@ -34,7 +34,7 @@ def densify(matrix: Rows, rows: Integers, order: Integers) -> Dense:
     places = np.empty(len(order), np.uint32)
     places[order] = np.arange(len(order))
     dense = np.zeros((len(rows), len(order)))
-    _densify(*matrix, rows, places, dense)
+    _densify(matrix, rows, places, dense)
     return dense
 
 
@@ -51,12 +51,10 @@ def add_blocks(operator: SpectralOperator, columns: Indices, values: Vector, mat
 
 
 @inplace_kernel
-def _densify(
-    pointers: Indices, columns: Indices, values: Vector, rows: Integers, places: Indices, dense: Dense
-) -> None:
+def _densify(matrix: Rows, rows: Integers, places: Indices, dense: Dense) -> None:
     for index in range(len(rows)):
-        for at in range(pointers[rows[index]], pointers[rows[index] + 1]):
-            dense[index, places[columns[at]]] = values[at]
+        for at in range(matrix.pointers[rows[index]], matrix.pointers[rows[index] + 1]):
+            dense[index, places[matrix.columns[at]]] = matrix.values[at]
 
 
 @inplace_kernel

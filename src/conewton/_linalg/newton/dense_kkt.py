@@ -16,19 +16,21 @@ from ..._types import Dense, Mask, Vector
 from ..memory import require_memory
 from ..rows import Rows
 from .dense_blocks import Selection, add_blocks, apply_to_rows, densify
+from .kkt import NewtonMatrix
 
 # Dense storage is used if it has at most this many entries for each nonzero of the data.
 _DENSITY = 4.0
-# Below this many nonzeros, or this order of the reduced matrix, the sparse kernels win, for making fewer
-# calls from Python.
-_FEWEST_ENTRIES, _LEAST_ORDER = 6000, 16
+# Below this order of the reduced matrix the compiled sparse kernels win.
+_LEAST_ORDER = 16
 
 
-def dense_kkt(P: Rows, A: Rows, layout: Layout) -> "DenseKKT | None":
+def dense_kkt(P: Rows, A: Rows, layout: Layout) -> NewtonMatrix | None:
     """The cheaper of the two eliminations, or None if the data is sparse."""
+    if layout.further:
+        return None
     variables, lengths = len(P.pointers) - 1, A.lengths
     entries = len(P.values) + len(A.values)
-    if entries < _FEWEST_ENTRIES or int(np.count_nonzero(lengths > 1)) * variables > _DENSITY * entries:
+    if int(np.count_nonzero(lengths > 1)) * variables > _DENSITY * entries:
         return None
     bounds = _all_rows(layout, lengths <= 1)
     bounds[: layout.zero] = False
@@ -46,7 +48,7 @@ def dense_kkt(P: Rows, A: Rows, layout: Layout) -> "DenseKKT | None":
         return None
     require_memory(8.0 * 4.0 * _DENSITY * entries)
     form, simple = costs[min(costs)]
-    return form(P, A, layout, simple)
+    return _DenseMatrix(form(P, A, layout, simple), P, A, layout)
 
 
 def _all_rows(layout: Layout, holds: Mask) -> Mask:
@@ -77,7 +79,7 @@ class DenseKKT(ABC):
         # Which diagonal entries take the regularization that `factor` is given.
         self.regularized = np.ones(self._variables + layout.size, dtype=bool)
         self.regularized[self._variables + bounds.rows] = False
-        self.solves_per_factorization = min(self._variables, self._general.layout.size) / 40.0
+        self.order = min(self._variables, self._general.layout.size)
 
     def set_values(self, P: Rows, A: Rows) -> None:
         """Take new values on the same patterns."""
@@ -99,6 +101,37 @@ class DenseKKT(ABC):
     def _bound_products(self, x: Vector, z: Vector, Ax: Vector, Atz: Vector) -> None:
         Ax[self._bounds.rows] = self._bound_values * x[self._bound_columns]
         Atz += np.bincount(self._bound_columns, self._bound_values * z[self._bounds.rows], self._variables)
+
+
+class _DenseMatrix(NewtonMatrix):
+    interpreted = True
+    elimination: DenseKKT
+    _data: tuple[Rows, Rows]
+    _layout: Layout
+
+    def __init__(self, elimination: DenseKKT, P: Rows, A: Rows, layout: Layout) -> None:
+        self.elimination, self._data, self._layout, self.cones = (
+            elimination,
+            (P, A),
+            layout,
+            layout.new_cones(),
+        )
+        self.variables, self.regularized = len(P.pointers) - 1, elimination.regularized.astype(np.float64)
+        self.solve_operations = 4.0 * (len(P.values) + len(A.values))
+        self.operations = self.solve_operations * elimination.order / 40.0
+
+    def take_values(self) -> None:
+        self.elimination.set_values(*self._data)
+
+    def products(self, x: Vector, z: Vector, top: Vector, bottom: Vector) -> None:
+        self.elimination.products(x, z, top, bottom, top)
+
+    def factor(self, regularization: Vector, least_pivot: float) -> None:
+        H = SpectralOperator(self._layout, self.cones.weights, self.cones.frames)
+        self.elimination.factor(H, regularization, least_pivot)
+
+    def solve(self, right_side: Vector, solution: Vector) -> None:
+        solution[:] = self.elimination.solve(right_side)
 
 
 class VariableElimination(DenseKKT):

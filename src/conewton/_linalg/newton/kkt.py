@@ -1,119 +1,185 @@
 """The Newton system of a cone program, [P A'; A -H], with its regularization and refinement."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 
-from ..._cones.spectral import SpectralOperator
-from ..._types import Mask, Vector
-from ..vectors import norm
-from .refinement import refine
+from ..._cones.cone import Cone
+from ..._jit import Compiled, inplace_kernel
+from ..._types import Dense, Vector
+from ..vectors import add_multiple, dot, norm, set_multiple
 
 _FIRST_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-10, 1e-15, 1e-6
-# Pivots below this share of their terms count as rounding error; see `SparseLDL.factor`.
+# Pivots below this share of their terms count as rounding error; see `SparseLDL.eliminate`.
 _FIRST_LEAST_PIVOT, _MOST_LEAST_PIVOT = 5e-16, 1e-8
 # A solution that misses its goals by this factor is of no use.
 USELESS = 1e4
+_MOST_REFINEMENTS = 16
 
 
-class NewtonMatrix(Protocol):
-    """The data of [P A'; A -H], and a way to factor it."""
+class NewtonMatrix(Compiled):
+    """The data of [P A'; A -H], and a way to factor it. H is that of the cones."""
 
-    # Which diagonal entries take the regularization.
-    regularized: Mask
-    # The work of a factorization, in units of one solve.
-    solves_per_factorization: float
+    cones: Cone
+    variables: int
+    regularized: Vector  # 1 for the diagonal entries that take the regularization, and 0 for the others.
+    operations: float  # Of a factorization.
+    solve_operations: float
 
-    def products(self, x: Vector, z: Vector, Px: Vector, Ax: Vector, Atz: Vector) -> None:
-        """Set Px and Ax, and then add A'z to Atz, which may be Px."""
+    def take_values(self) -> None:
+        """Read the data again, whose values have changed in place."""
+        raise NotImplementedError
 
-    def factor(self, H: SpectralOperator, regularization: Vector, least_pivot: float) -> None:
+    def products(self, x: Vector, z: Vector, top: Vector, bottom: Vector) -> None:
+        """Set top = Px + A'z and bottom = Ax."""
+        raise NotImplementedError
+
+    def factor(self, regularization: Vector, least_pivot: float) -> None:
         """Factor the matrix plus ``diag(regularization)``."""
+        raise NotImplementedError
 
-    def solve(self, right_side: Vector) -> Vector:
-        """Solve with the last factorization."""
+    def solve(self, right_side: Vector, solution: Vector) -> None:
+        """Solve with the last factorization. The two may be one array."""
+        raise NotImplementedError
 
 
-class NewtonSystem:
-    """Solves for (dx, dz), given the weights H of the cones.
+class NewtonSystem(Compiled):
+    """Solves for (dx, dz).
 
     The matrix is factored without pivoting, with a small shift added on the variables and another subtracted
     on the rows. Too little lets rounding errors grow, and too much biases the solution. Each refinement
     measures the two effects and moves the shifts for the next factorization.
     """
 
-    def __init__(self, matrix: NewtonMatrix, variables: int) -> None:
-        self.matrix, self._variables = matrix, variables
-        self.is_factored = False  # With the matrix's present values.
-        self.reset()
+    matrix: NewtonMatrix
+    is_factored: bool  # With the matrix's present values.
+    factorizations: int
+    refinements: int  # The steps of the last refinement.
+    _primal_shift: float
+    _dual_shift: float
+    _least_pivot: float
+    _dual_goal: float
+    _primal_goal: float
+    _allowance: float
+    _regularization: Vector
+    _residual: Vector
+    _weighted: Vector
+    _basis: Dense  # Corrections, each followed by its image.
 
+    def __init__(self, matrix: NewtonMatrix) -> None:
+        self.matrix, size = matrix, len(matrix.regularized)
+        self._regularization, self._residual = np.empty(size), np.empty(size)
+        self._weighted, self._basis = (
+            np.empty(size - matrix.variables),
+            np.empty((2 * _MOST_REFINEMENTS, size)),
+        )
+
+    @inplace_kernel
     def reset(self) -> None:
         """Forget what earlier solves taught about the regularization."""
-        self._shifts = [_FIRST_SHIFT, _FIRST_SHIFT]
+        self._primal_shift = self._dual_shift = _FIRST_SHIFT
         self._least_pivot = _FIRST_LEAST_PIVOT
 
-    def factor(self, H: SpectralOperator) -> None:
-        self.H, size = H, self._variables
-        self._regularization: Vector = np.multiply(self.matrix.regularized, self._shifts[0])
-        np.multiply(self.matrix.regularized[size:], -self._shifts[1], out=self._regularization[size:])
-        self.matrix.factor(H, self._regularization, self._least_pivot)
+    @inplace_kernel
+    def factor(self) -> None:
+        size, regularized = self.matrix.variables, self.matrix.regularized
+        set_multiple(self._regularization, -self._dual_shift, regularized)
+        set_multiple(self._regularization[:size], self._primal_shift, regularized)
+        self.matrix.factor(self._regularization, self._least_pivot)
         self.is_factored = True
+        self.factorizations += 1
 
-    def solve(self, right_side: Vector) -> Vector:
-        """An approximate solution, from one pass through the factors."""
-        return self.matrix.solve(right_side)
+    @inplace_kernel
+    def subtract_weighted(self, dz: Vector, vector: Vector) -> None:
+        """Subtract H dz."""
+        cones = self.matrix.cones
+        cones.apply(cones.weights, cones.frames, dz, self._weighted)
+        add_multiple(vector, -1.0, self._weighted)
 
-    def multiply(self, vector: Vector) -> Vector:
-        size, product = self._variables, np.empty(len(vector))
-        top, bottom, z = product[:size], product[size:], vector[size:]
-        self.matrix.products(vector[:size], z, top, bottom, top)
-        bottom -= self.H @ z
-        return product
-
+    @inplace_kernel
     def refine(
         self, solution: Vector, right_side: Vector, dual_goal: float, primal_goal: float, mu: float
-    ) -> tuple[float, int]:
+    ) -> float:
         """Improve a solution in place, until the two parts of its residual are about their goals.
 
-        Returns the residual as a multiple of the goals, and the number of steps.
+        Returns the residual as a multiple of the goals.
         """
-        size, H, layout = self._variables, self.H, self.H.layout
-        goals = None
-        if layout.soc_count:
-            # H dz is only accurate to the rounding of H's largest eigenvalue. Along that eigenvector the
-            # slack is large, and takes up the error.
-            eigenvalues = np.full(len(H.eigenvalues), primal_goal)
-            highs = slice(layout.linear + 1, layout.linear + 2 * layout.soc_count, 2)
-            eigenvalues[highs] += 1e-5 * np.sqrt(mu * H.eigenvalues[highs])
-            goals = H.with_eigenvalues(eigenvalues)
-            weights = H.with_eigenvalues(1.0 / eigenvalues)
+        self._dual_goal, self._primal_goal = dual_goal, primal_goal
+        self._allowance, self.refinements = 1e-5 * math.sqrt(abs(mu)) / primal_goal, 0
+        size, residual, bias = self.matrix.variables, self._residual, self._basis[0]
+        self._multiply(solution, residual)
+        for at in range(len(residual)):
+            residual[at] = right_side[at] - residual[at]
+        self._weigh(residual, -1.0)
+        error = norm(residual)
+        if error < 0.3:
+            return error
+        for at in range(len(bias)):
+            bias[at] = self._regularization[at] * solution[at]
+        self._weigh(bias, -1.0)
+        primal_bias, dual_bias = norm(bias[:size]), norm(bias[size:])
+        add_multiple(bias, -1.0, residual)
+        rounding, largest_bias = norm(bias), max(primal_bias, dual_bias)
+        rounding = rounding if rounding < math.inf else math.inf
 
-        def weigh(vector: Vector) -> Vector:
-            vector[:size] /= dual_goal
-            vector[size:] = vector[size:] / primal_goal if goals is None else weights @ vector[size:]
-            return vector
-
-        def precondition(vector: Vector) -> Vector:
-            rows = primal_goal * vector[size:] if goals is None else goals @ vector[size:]
-            return self.solve(np.concatenate([dual_goal * vector[:size], rows]))
-
-        product = self.multiply(solution)
-        residual = weigh(np.subtract(right_side, product, out=product))
-        if (error := norm(residual)) < 0.3:
-            return error, 0
-        bias = weigh(self._regularization * solution)
-        biases, rounding = (norm(bias[:size]), norm(bias[size:])), norm(residual - bias)
-        error, steps = refine(solution, residual, lambda vector: weigh(self.multiply(vector)), precondition)
-        if not error < USELESS and not rounding < max(biases):
+        error = self._minimize_residual(solution, error)
+        if not error < USELESS and not rounding < largest_bias:
             self._least_pivot = min(30.0 * self._least_pivot, _MOST_LEAST_PIVOT)
-        self._adapt(biases, rounding if math.isfinite(rounding) else math.inf, steps)
-        return error, steps
+        mostly_rounding = self.refinements > 1 and rounding > 10.0 * largest_bias
+        self._primal_shift = _adapted(self._primal_shift, primal_bias, rounding, mostly_rounding)
+        self._dual_shift = _adapted(self._dual_shift, dual_bias, rounding, mostly_rounding)
+        return error
 
-    def _adapt(self, biases: tuple[float, float], rounding: float, steps: int) -> None:
-        mostly_rounding = steps > 1 and rounding > 10.0 * max(biases)
-        for part, bias in enumerate(biases):
-            if bias > max(0.3, rounding):
-                self._shifts[part] = max(0.1 * self._shifts[part], _LEAST_SHIFT)
-            elif rounding > 1.0 and (mostly_rounding or not bias >= 0.03):
-                self._shifts[part] = min(10.0 * self._shifts[part], _MOST_SHIFT)
+    @inplace_kernel
+    def _minimize_residual(self, solution: Vector, error: float) -> float:
+        """Generalized conjugate residuals (Eisenstat, Elman and Schultz 1983), aiming at an error of 1.
+
+        Unlike plain refinement it removes, in a few steps, the few directions that regularization spoils.
+        """
+        basis, residual, slow_steps = self._basis, self._residual, 0
+        while error > 1.0 and self.refinements < _MOST_REFINEMENTS and slow_steps < 3:
+            correction, image = basis[2 * self.refinements], basis[2 * self.refinements + 1]
+            set_multiple(correction, 1.0, residual)
+            self._weigh(correction, 1.0)
+            self.matrix.solve(correction, correction)
+            self._multiply(correction, image)
+            self._weigh(image, -1.0)
+            for earlier in range(self.refinements):
+                overlap = dot(basis[2 * earlier + 1], image)
+                add_multiple(image, -overlap, basis[2 * earlier + 1])
+                add_multiple(correction, -overlap, basis[2 * earlier])
+            length = norm(image)
+            if not 0.0 < length < math.inf:
+                break
+            set_multiple(image, 1.0 / length, image)
+            set_multiple(correction, 1.0 / length, correction)
+            self.refinements += 1
+            share, previous = dot(image, residual), error
+            add_multiple(solution, share, correction)
+            add_multiple(residual, -share, image)
+            error = norm(residual)
+            slow_steps = slow_steps + 1 if error > 0.85 * previous else 0
+        return error
+
+    @inplace_kernel
+    def _multiply(self, vector: Vector, product: Vector) -> None:
+        size = self.matrix.variables
+        self.matrix.products(vector[:size], vector[size:], product[:size], product[size:])
+        self.subtract_weighted(vector[size:], product[size:])
+
+    @inplace_kernel
+    def _weigh(self, errors: Vector, power: float) -> None:
+        """Multiply by the power, 1 or -1, of the goals."""
+        top, bottom = errors[: self.matrix.variables], errors[self.matrix.variables :]
+        set_multiple(top, self._dual_goal if power > 0.0 else 1.0 / self._dual_goal, top)
+        set_multiple(bottom, self._primal_goal if power > 0.0 else 1.0 / self._primal_goal, bottom)
+        self.matrix.cones.discount(self._allowance, power, bottom)
+
+
+@inplace_kernel
+def _adapted(shift: float, bias: float, rounding: float, mostly_rounding: bool) -> float:
+    if bias > max(0.3, rounding):
+        return max(0.1 * shift, _LEAST_SHIFT)
+    if rounding > 1.0 and (mostly_rounding or not bias >= 0.03):
+        return min(10.0 * shift, _MOST_SHIFT)
+    return shift

@@ -12,34 +12,42 @@ from ..._types import Matrix, Vector
 from ..rows import Rows
 from .blocks import BlockDiagonal
 from .general import GeneralSystem, in_best_format
+from .kkt import NewtonMatrix
 
 
-class ShiftedMatrix:
+class ShiftedMatrix(NewtonMatrix):
     """A `NewtonMatrix` with rows alone, factored with its rows scaled so that the entries stay bounded."""
 
-    solves_per_factorization = 10.0
+    interpreted = True
+    M: Matrix
+    _general: GeneralSystem
+    _left: SpectralOperator | BlockDiagonal
+    _regular: bool
 
     def __init__(self, layout: Layout) -> None:
-        self.regularized = np.ones(layout.size, dtype=bool)
+        self.cones, self.regularized = layout.new_cones(), np.ones(layout.size)
+        # Each step returns to Python, and a factorization counts as ten solves.
+        self.operations, self.solve_operations = 1e9, 1e8
         self._general = GeneralSystem(layout)
 
     def set_values(self, M: Matrix, scale: Vector) -> None:
         """Take the matrix ``scale M scale``. The analysis stays while the pattern does."""
         M = in_best_format(M)
         if isinstance(M, np.ndarray):
-            self.M: Matrix = M * scale * scale[:, None]
+            self.M = M * scale * scale[:, None]
         else:
             values = Rows.of(M, len(scale)).scaled(scale, scale).values
             self.M = scipy.sparse.csr_array((values, M.indices, M.indptr), shape=M.shape)
 
-    def products(self, x: Vector, z: Vector, Px: Vector, Ax: Vector, Atz: Vector) -> None:
-        np.negative(self.M @ z, out=Ax)
+    def products(self, x: Vector, z: Vector, top: Vector, bottom: Vector) -> None:
+        np.negative(self.M @ z, out=bottom)
 
-    def factor(self, H: SpectralOperator, regularization: Vector, least_pivot: float) -> None:
+    def factor(self, regularization: Vector, least_pivot: float) -> None:
+        H = SpectralOperator(self._general.layout, self.cones.weights, self.cones.frames.copy())
         shifted = H.eigenvalues + max_norm(regularization)
         right: SpectralOperator | BlockDiagonal
         if isinstance(self.M, np.ndarray) or not H.layout.soc_count:
-            self._left: SpectralOperator | BlockDiagonal = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
+            self._left = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
             right = H.with_eigenvalues(shifted / (1.0 + H.eigenvalues))
         else:
             # Mixing the rows of a cone would give each the entries of all, and several times the fill.
@@ -49,7 +57,5 @@ class ShiftedMatrix:
             right = BlockDiagonal(layout, scale * diagonal, scale * columns, rows)
         self._regular = self._general.factor(self.M, self._left, right)
 
-    def solve(self, right_side: Vector) -> Vector:
-        if not self._regular:
-            return np.full(len(right_side), math.nan)
-        return -self._general.solve(self._left @ right_side)
+    def solve(self, right_side: Vector, solution: Vector) -> None:
+        solution[:] = -self._general.solve(self._left @ right_side) if self._regular else math.nan

@@ -1,126 +1,216 @@
 """The Newton matrix of a cone program, [P A'; A -H], as one sparse quasi-definite matrix."""
 
-import math
-
 import numpy as np
 
+from ..._cones.cone import Cone
 from ..._cones.layout import Layout
-from ..._cones.spectral import SpectralOperator
-from ..._jit import inplace_kernel, signed, unsigned
-from ..._types import Indices, Vector
+from ..._jit import inplace_kernel
+from ..._types import Indices, Mask, Vector
 from ..rows import Rows
 from ..symmetric.ldl import SparseLDL
+from ..vectors import add_multiple, set_multiple
+from .kkt import NewtonMatrix
 
-# A larger cone adds two unknowns to the system in place of a dense block.
-_LARGEST_BLOCK = 5
 
-
-class SparseKKT:
+class SparseKKT(NewtonMatrix):
     """Holds P and A, and factors the matrix for one H after another.
 
-    With `equations_wait`, no equation is a pivot before one of its variables: more stable, but at times much
-    more fill.
+    The last half lines have `hosts`, and are eliminated beforehand. The other side of a two-sided row joins
+    that row, whose number here counts the variables first. After those come the bounds, which join their
+    variables. With `equations_wait`, no equation is a pivot before one of its variables: more stable, but at
+    times much more fill.
     """
 
-    def __init__(self, P: Rows, A: Rows, layout: Layout, *, equations_wait: bool = False) -> None:
-        self._variables = variables = len(P.pointers) - 1
-        P_rows = P.row_of_entry()
-        self._upper, self._on_diagonal = P_rows < P.columns, P_rows == P.columns
-        sizes = layout.soc_sizes
-        large = sizes > _LARGEST_BLOCK
-        cone_edges = int(np.where(large, 2 * sizes, sizes * (sizes - 1) // 2).sum())
-        cone_first, cone_second = np.empty((2, cone_edges), np.uint32)
-        _cone_pattern(layout.starts, variables, cone_first, cone_second)
-        first = np.concatenate([P_rows[self._upper], A.columns, cone_first])
-        second = np.concatenate([P.columns[self._upper], A.row_of_entry() + unsigned(variables), cone_second])
-        signs = np.concatenate(
-            [np.ones(variables), -np.ones(layout.size), np.tile([-1.0, 1.0], int(large.sum()))]
+    _P: Rows
+    _A: Rows
+    _factors: SparseLDL
+    _hosts: Indices
+    _first_guest: int  # A row.
+    _slopes: Vector  # Of each guest row, as a multiple of its host.
+    _inverses: Vector
+    _kept: Vector  # The right sides of the hosts that are rows.
+    _diagonal: Vector  # Of the variables, all the rows, and the unknowns that the cones add.
+    _curvatures: Vector
+    _upper: Vector
+    _cone_entries: Vector
+
+    def __init__(
+        self, P: Rows, A: Rows, layout: Layout, cones: Cone, hosts: Indices, *, equations_wait: bool = False
+    ) -> None:
+        self._P, self._A, self.cones, self._hosts = P, A, cones, hosts
+        variables, guests = len(P.pointers) - 1, len(hosts)
+        self.variables, self._first_guest = variables, layout.linear - guests
+        size, (cone_edges, added) = variables + layout.size, cones.block_size()
+        self.regularized, self._diagonal = np.empty(size), np.empty(size + len(added))
+        if added:
+            self._diagonal[size:] = added
+        nodes, most_edges = size + len(added) - guests, len(P.values) // 2 + len(A.values) + cone_edges
+        first, second = np.empty(most_edges, np.uint32), np.empty(most_edges, np.uint32)
+        signs, weak, labels = np.empty(nodes), np.zeros(nodes, bool), np.empty(nodes, np.uint32)
+        upper, edges = _pattern(P, A, self._first_guest, guests, first, second)
+        if cone_edges:
+            cones.block_pattern(variables - guests, size - guests, first[edges:], second[edges:])
+        waiting = layout.zero if equations_wait else 0
+        _describe_nodes(
+            P,
+            A,
+            layout.zero,
+            self._first_guest,
+            waiting,
+            self._diagonal,
+            self.regularized,
+            signs,
+            weak,
+            labels,
         )
-        weak = np.zeros(len(signs), dtype=bool)
-        weak[:variables] = P.lengths == 0
-        weak[variables : variables + layout.zero] = equations_wait
-        self._factors = SparseLDL(first, second, signs, weak)
-        self.solves_per_factorization = self._factors.solves_per_factorization
-        self._diagonal, self._entries = signs, np.empty(len(first))
-        self._cone_entries = self._entries[len(first) - cone_edges :]
-        # Which diagonal entries take the regularization that `factor` is given. Bounds need none.
-        self.regularized = np.ones(variables + layout.size, dtype=bool)
-        self.regularized[variables + layout.zero :] = A.lengths[layout.zero :] > 1
-        self.set_values(P, A)
+        edges += cone_edges
+        self._factors = factors = SparseLDL(first[:edges], second[:edges], signs, weak, labels)
+        self.operations, self.solve_operations = factors.operations, factors.solve_operations + 4.0 * guests
+        self._slopes, self._inverses, self._kept = np.empty(guests), np.empty(guests), np.empty(guests)
+        self._curvatures, self._upper = np.empty(variables), np.empty(upper)
+        self._cone_entries = np.empty(cone_edges)
+        self.take_values()
 
-    def set_values(self, P: Rows, A: Rows) -> None:
-        """Take new values on the same patterns."""
-        upper = P.values[self._upper]
-        self._entries[: len(upper)] = upper
-        stored = self._entries[len(upper) : len(upper) + len(A.values)]
-        stored[:] = A.values
-        self._P, self._A = P, A._replace(values=stored)
-        self._P_diagonal = np.zeros(self._variables)
-        self._P_diagonal[P.columns[self._on_diagonal]] = P.values[self._on_diagonal]
-
-    def products(self, x: Vector, z: Vector, Px: Vector, Ax: Vector, Atz: Vector) -> None:
-        """Set Px and Ax, and then add A'z to Atz, which may be Px."""
-        self._P.multiply(x, Px)
-        self._A.multiply_both(x, z, Ax, Atz)
-
-    def factor(self, H: SpectralOperator, regularization: Vector, least_pivot: float) -> None:
-        """Factor the matrix plus ``diag(regularization)``. A cone's third eigenvalue is its middle one."""
-        variables, size = self._variables, len(regularization)
-        self._diagonal[:variables] = self._P_diagonal
-        _cone_values(
-            H.layout.starts, H.eigenvalues, H.direction, self._diagonal[variables:], self._cone_entries
+    def take_values(self) -> None:
+        _split_values(
+            self._P, self._A, self._hosts, self._first_guest, self._curvatures, self._upper, self._slopes
         )
-        self._diagonal[:size] += regularization
-        self._factors.factor(self._diagonal, self._entries, least_pivot)
 
-    def solve(self, right_side: Vector) -> Vector:
-        return self._factors.solve(right_side)
+    @inplace_kernel
+    def products(self, x: Vector, z: Vector, top: Vector, bottom: Vector) -> None:
+        self._P.multiply(x, top)
+        self._A.multiply_both(x, z, bottom, top)
+
+    @inplace_kernel
+    def factor(self, regularization: Vector, least_pivot: float) -> None:
+        factors, diagonal, A, size = self._factors, self._diagonal, self._A, self.variables
+        set_multiple(diagonal[:size], 1.0, self._curvatures)
+        self.cones.block_values(diagonal[size:], self._cone_entries)
+        _join_hosts(
+            self._hosts, self._slopes, size, self.cones.weights[self._first_guest :], self._inverses, diagonal
+        )
+        add_multiple(diagonal[: len(regularization)], 1.0, regularization)
+        general = A.values[: A.pointers[self._first_guest]]
+        in_cones = A.values[A.pointers[self._first_guest + len(self._hosts)] :]
+        factors.clear()
+        edge = 0
+        for entries in (self._upper, general, in_cones, self._cone_entries):
+            factors.place(edge, entries)
+            edge += len(entries)
+        factors.eliminate(diagonal, least_pivot)
+
+    @inplace_kernel
+    def solve(self, right_side: Vector, solution: Vector) -> None:
+        size, first = self.variables, self._first_guest
+        set_multiple(solution, 1.0, right_side)
+        self._before_solve(self.cones.weights, solution[size + first :], solution)
+        self._factors.solve_into(solution, solution)
+        self._after_solve(self.cones.weights, solution[size + first :], solution)
+
+    @inplace_kernel
+    def _before_solve(self, weights: Vector, guests: Vector, vector: Vector) -> None:
+        hosts, slopes, inverses, size = self._hosts, self._slopes, self._inverses, self.variables
+        for guest in range(len(hosts)):
+            host, pull = hosts[guest], slopes[guest] * guests[guest]
+            if host < size:
+                vector[host] += pull * inverses[guest]
+            else:
+                self._kept[guest] = own = vector[host]
+                vector[host] = (
+                    weights[self._first_guest + guest] * own + weights[host - size] * pull
+                ) * inverses[guest]
+
+    @inplace_kernel
+    def _after_solve(self, weights: Vector, guests: Vector, vector: Vector) -> None:
+        hosts, slopes, inverses, size = self._hosts, self._slopes, self._inverses, self.variables
+        for guest in range(len(hosts)):
+            host, slope = hosts[guest], slopes[guest]
+            if host < size:
+                guests[guest] = (slope * vector[host] - guests[guest]) * inverses[guest]
+            else:
+                # Each side has a formula of its own: one less the other would cancel on the idle side.
+                joint, gap = vector[host], slope * self._kept[guest] - guests[guest]
+                guests[guest] = (slope * weights[host - size] * joint + gap) * inverses[guest]
+                vector[host] = (weights[self._first_guest + guest] * joint - slope * gap) * inverses[guest]
 
 
 @inplace_kernel
-def _cone_pattern(starts: Indices, offset: int, first: Indices, second: Indices) -> None:
-    edge, extra = 0, offset + starts[-1]
-    for cone in range(len(starts) - 1):
-        head, end = offset + starts[cone], offset + starts[cone + 1]
-        large = end - head > _LARGEST_BLOCK
-        for row in range(head, end):
-            for other in range(extra, extra + 2) if large else range(head, row):
-                first[edge], second[edge] = row, other
+def _pattern(
+    P: Rows, A: Rows, first_guest: int, guests: int, first: Indices, second: Indices
+) -> tuple[int, int]:
+    """List the edges of P and then those of A, and return where each list ends."""
+    variables, edge = len(P.pointers) - 1, 0
+    for row in range(variables):
+        for at in range(P.pointers[row], P.pointers[row + 1]):
+            if P.columns[at] > row:
+                first[edge], second[edge] = row, P.columns[at]
                 edge += 1
-        extra += 2 * large
+    upper = edge
+    for node in range(len(A.pointers) - 1 - guests):
+        row = node if node < first_guest else node + guests
+        for at in range(A.pointers[row], A.pointers[row + 1]):
+            first[edge], second[edge] = A.columns[at], variables + node
+            edge += 1
+    return upper, edge
 
 
 @inplace_kernel
-def _cone_values(
-    starts: Indices, eigenvalues: Vector, direction: Vector, diagonal: Vector, entries: Vector
+def _describe_nodes(
+    P: Rows,
+    A: Rows,
+    equations: int,
+    first_guest: int,
+    waiting: int,
+    diagonal: Vector,
+    regularized: Vector,
+    signs: Vector,
+    weak: Mask,
+    labels: Indices,
 ) -> None:
-    """Write -H, in the order of `_cone_pattern`."""
-    linear, count, edge = starts[0], len(starts) - 1, np.uint64(0)
-    for row in range(linear):
-        diagonal[row] = -eigenvalues[row]
-    for cone in range(count):
-        head, end = signed(starts[cone]), signed(starts[cone + 1])
-        low, high = eigenvalues[linear + 2 * cone], eigenvalues[linear + 2 * cone + 1]
-        rest = eigenvalues[linear + 2 * count + cone]
-        if end - head > _LARGEST_BLOCK:
-            # H = rest I - vv' + uu', and the two added unknowns have the pivots -1 and 1.
-            v, u = math.sqrt(0.5 * abs(rest - low)), math.sqrt(0.5 * abs(high - rest))
-            sign = 1.0 if high >= low else -1.0
-            if high < low:
-                v, u = u, v
-            for row in range(head, end):
-                diagonal[row] = -rest
-                along = sign * direction[row]
-                entries[edge] = v if row == head else -v * along
-                entries[edge + np.uint64(1)] = u if row == head else u * along
-                edge += np.uint64(2)
-            continue
-        mean, half_gap = 0.5 * (high + low), 0.5 * (high - low)
-        diagonal[head] = -mean
-        for row in range(head + 1, end):
-            diagonal[row] = -rest - (mean - rest) * direction[row] * direction[row]
-            entries[edge] = -half_gap * direction[row]
-            edge += np.uint64(1)
-            for other in range(head + 1, row):
-                entries[edge] = (rest - mean) * direction[row] * direction[other]
-                edge += np.uint64(1)
+    variables, guests = len(P.pointers) - 1, len(diagonal) - len(signs)
+    for at in range(len(regularized)):
+        regularized[at] = 0.0
+    for node in range(len(signs)):
+        labels[node] = label = node if node < variables + first_guest else node + guests
+        row = label - variables
+        if row < 0:
+            signs[node], regularized[label], weak[node] = 1.0, 1.0, P.pointers[node] == P.pointers[node + 1]
+        elif label < len(regularized):
+            # A cone's row with one entry needs no regularization.
+            signs[node], weak[node] = -1.0, row < waiting
+            regularized[label] = row < equations or A.pointers[row + 1] > A.pointers[row] + 1
+        else:
+            signs[node] = diagonal[label]
+
+
+@inplace_kernel
+def _split_values(
+    P: Rows, A: Rows, hosts: Indices, first_guest: int, curvatures: Vector, upper: Vector, slopes: Vector
+) -> None:
+    edge = 0
+    for row in range(len(curvatures)):
+        curvatures[row] = 0.0
+        for at in range(P.pointers[row], P.pointers[row + 1]):
+            if P.columns[at] == row:
+                curvatures[row] = P.values[at]
+            elif P.columns[at] > row:
+                upper[edge] = P.values[at]
+                edge += 1
+    for guest in range(len(hosts)):
+        slopes[guest] = A.values[A.pointers[first_guest + guest]]
+        if hosts[guest] >= len(curvatures):
+            slopes[guest] /= A.values[A.pointers[hosts[guest] - len(curvatures)]]
+
+
+@inplace_kernel
+def _join_hosts(
+    hosts: Indices, slopes: Vector, variables: int, weights: Vector, inverses: Vector, diagonal: Vector
+) -> None:
+    for guest in range(len(hosts)):
+        host, square = hosts[guest], slopes[guest] * slopes[guest]
+        if host < variables:
+            inverses[guest] = 1.0 / weights[guest]
+            diagonal[host] += square * inverses[guest]
+        else:
+            inverses[guest] = 1.0 / (weights[guest] - square * diagonal[host])
+            diagonal[host] *= weights[guest] * inverses[guest]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, subroutine
+from ..._jit import inplace_kernel, ordered_kernel
 from ..._types import Indices
 from .graph import Graph
 
@@ -18,39 +18,26 @@ class EliminationTree(NamedTuple):
     order: Indices
     parents: Indices
     counts: Indices
+    operations: float  # The multiplications and additions of a factorization.
+    entries: float
 
     @classmethod
     def of(cls, graph: Graph, order: Indices) -> "EliminationTree":
         """The tree of an ordering, which is rearranged without changing its fill."""
-        tree = cls(*(np.empty(graph.size, np.uint32) for _ in range(3)))
-        _analyse(graph.pointers, graph.neighbours, order, *tree, *np.empty((5, graph.size + 1), np.uint32))
-        return tree
-
-    @property
-    def operations(self) -> float:
-        """The multiplications and additions of a factorization."""
-        counts = self.counts.astype(np.float64)
-        return float(counts @ counts)
+        size = len(order)
+        arrays = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, np.uint32)
+        return cls(*arrays, *_analyse(graph, order, *arrays, np.empty((5, size + 1), np.uint32)))
 
 
 @inplace_kernel
 def _analyse(
-    pointers: Indices,
-    neighbours: Indices,
-    given: Indices,
-    order: Indices,
-    parents: Indices,
-    counts: Indices,
-    columns: Indices,
-    links: Indices,
-    sizes: Indices,
-    places: Indices,
-    spare: Indices,
-) -> None:
+    graph: Graph, given: Indices, order: Indices, parents: Indices, counts: Indices, work: Indices
+) -> tuple[float, float]:
+    columns, links, sizes, places, spare = work[0], work[1], work[2], work[3], work[4]
     size = len(given)
     for column in range(size):
         columns[given[column]] = column
-    _find_parents(pointers, neighbours, given, columns, spare, links)
+    _find_parents(graph, given, columns, spare, links)
 
     # A subtree takes the places just before its root; `links` holds the end of each node's free places.
     for column in range(size + 1):
@@ -67,20 +54,24 @@ def _analyse(
         columns[given[column]] = places[column]
     for column in range(size):
         spare[places[column]] = places[column] + 1 - sizes[column]
-    _count_columns(pointers, neighbours, order, columns, parents, spare, counts, links, sizes)
+    _count_columns(graph, order, columns, parents, spare, counts, links, sizes)
+    operations = entries = 0.0
+    for column in range(size):
+        operations += float(counts[column]) * counts[column]
+        entries += counts[column]
+    return operations, entries
 
 
-@subroutine
+@ordered_kernel
 def _find_parents(
-    pointers: Indices,
-    neighbours: Indices,
+    graph: Graph,
     order: Indices,
     columns: Indices,
     parents: Indices,
     shortcuts: Indices,
 ) -> None:
     """Liu's (1986) algorithm, with path compression."""
-    size = len(order)
+    size, pointers, neighbours = len(order), graph.pointers, graph.neighbours
     for row in range(size):
         parents[row] = shortcuts[row] = size
         for at in range(pointers[order[row]], pointers[order[row] + 1]):
@@ -93,10 +84,9 @@ def _find_parents(
                 column = above
 
 
-@subroutine
+@ordered_kernel
 def _count_columns(
-    pointers: Indices,
-    neighbours: Indices,
+    graph: Graph,
     order: Indices,
     columns: Indices,
     parents: Indices,
@@ -111,7 +101,7 @@ def _count_columns(
     two successive ones meet and at its root, makes the sum over a column's descendants its count. The
     unsigned sums wrap around and come out right.
     """
-    size = len(order)
+    size, pointers, neighbours = len(order), graph.pointers, graph.neighbours
     for column in range(size):
         counts[column], links[column], last_seen[column] = 0, column, size
     for column in range(size):

@@ -18,7 +18,8 @@ class Graph(NamedTuple):
     @classmethod
     def of_edges(cls, size: int, first: Indices, second: Indices) -> "Graph":
         """Edge k joins two different nodes, ``first[k]`` and ``second[k]``. None may repeat."""
-        graph = cls(np.zeros(size + 1, np.uint32), *(np.empty(2 * len(first), np.uint32) for _ in range(2)))
+        ends = 2 * len(first)
+        graph = cls(np.zeros(size + 1, np.uint32), np.empty(ends, np.uint32), np.empty(ends, np.uint32))
         _link(first, second, *graph)
         return graph
 
@@ -36,7 +37,8 @@ def _link(first: Indices, second: Indices, pointers: Indices, neighbours: Indice
         pointers[node] += pointers[node - 1]
     # Filling each list from its end leaves the pointers at the starts.
     for edge in range(len(first) - 1, -1, -1):
-        for node, other in ((first[edge], second[edge]), (second[edge], first[edge])):
-            pointers[node] -= 1
-            neighbours[pointers[node]] = other
-            edges[pointers[node]] = edge
+        one, other = first[edge], second[edge]
+        pointers[one] -= 1
+        pointers[other] -= 1
+        neighbours[pointers[one]], edges[pointers[one]] = other, edge
+        neighbours[pointers[other]], edges[pointers[other]] = one, edge

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import inplace_kernel, signed, subroutine, unsigned
+from ..._jit import inplace_kernel, ordered_kernel, signed, unsigned
 from ..._types import Indices, Mask
 from .graph import Graph
 
@@ -42,18 +42,9 @@ def minimum_fill_order(graph: Graph, weak: Mask) -> Indices:
     size, edges = graph.size, len(graph.neighbours)
     order = np.empty(size, np.uint32)
     pool = np.empty(2 * (edges + edges // 2 + 2 * size), np.uint32)
-    queue, hashes = np.full(2 * size + 2, _NONE, np.uint32), np.full(size + 1, _NONE, np.uint32)
-    _eliminate(
-        graph.pointers,
-        graph.neighbours,
-        _crowded(graph),
-        weak,
-        np.zeros(size, _NODE),
-        pool,
-        queue,
-        hashes,
-        order,
-    )
+    nodes, buckets = np.zeros(size, _NODE), np.empty(3 * size + 3, np.uint32)
+    crowded = _crowded(graph) if size > _NEVER_CROWDED else _NEVER_CROWDED
+    _eliminate(graph, crowded, weak, nodes, pool, buckets, order)
     return order
 
 
@@ -62,7 +53,9 @@ def _crowded(graph: Graph) -> int:
 
     Setting k nodes aside may add a dense block of order k, which is small beside their edges if each has k.
     """
-    degrees = np.diff(graph.pointers)
+    degrees = graph.pointers[1:] - graph.pointers[:-1]
+    if degrees.max() <= _NEVER_CROWDED:
+        return _NEVER_CROWDED
     largest = np.sort(degrees[degrees > _NEVER_CROWDED])[::-1]
     too_many = largest[largest < np.arange(1, len(largest) + 1)]
     return min(int(too_many[0]), int(10.0 * math.sqrt(graph.size))) if too_many.size else _NEVER_CROWDED
@@ -70,17 +63,12 @@ def _crowded(graph: Graph) -> int:
 
 @inplace_kernel
 def _eliminate(
-    pointers: Indices,
-    neighbours: Indices,
-    crowded: int,
-    weak: Mask,
-    nodes: Any,
-    pool: Indices,
-    queue: Indices,
-    hashes: Indices,
-    order: Indices,
+    graph: Graph, crowded: int, weak: Mask, nodes: Any, pool: Indices, buckets: Indices, order: Indices
 ) -> None:
-    active, free = _prepare(pointers, neighbours, crowded, weak, nodes, pool, queue, order)
+    for at in range(len(buckets)):
+        buckets[at] = _NONE
+    hashes, queue = buckets[: len(nodes) + 1], buckets[len(nodes) + 1 :]
+    active, free = _prepare(graph, crowded, weak, nodes, pool, queue, order)
     half = len(pool) // 2
     limit, placed, lowest, comparisons = half, 0, 0, signed(0)
     while placed < active:
@@ -106,19 +94,12 @@ def _eliminate(
         free += nodes[pivot].length
 
 
-@subroutine
+@ordered_kernel
 def _prepare(
-    pointers: Indices,
-    neighbours: Indices,
-    crowded: int,
-    weak: Mask,
-    nodes: Any,
-    pool: Indices,
-    queue: Indices,
-    order: Indices,
+    graph: Graph, crowded: int, weak: Mask, nodes: Any, pool: Indices, queue: Indices, order: Indices
 ) -> tuple[int, int]:
     """Fill the pool and the queue, and put the crowded nodes at the end of the order."""
-    active, free = len(nodes), 0
+    pointers, neighbours, active, free = graph.pointers, graph.neighbours, len(nodes), 0
     for index in range(len(nodes)):
         nodes[index].visit, nodes[index].follower = _NONE, index
         if pointers[index + 1] > pointers[index] + crowded:
@@ -140,13 +121,13 @@ def _prepare(
     return active, free
 
 
-@subroutine
+@ordered_kernel
 def _bucket(degree: int, clique: int, divisor: float) -> int:
     """The fill that a pivot adds when some of its neighbours are a clique, on a square-root scale."""
     return int(2.0 * math.sqrt((degree * (degree - 1) - clique * (clique - 1)) / divisor))
 
 
-@subroutine
+@ordered_kernel
 def _enqueue(nodes: Any, queue: Indices, index: Any, key: int) -> None:
     node = nodes[index]
     node.key, node.next, node.previous = key, queue[key], _NONE
@@ -155,7 +136,7 @@ def _enqueue(nodes: Any, queue: Indices, index: Any, key: int) -> None:
     queue[key] = index
 
 
-@subroutine
+@ordered_kernel
 def _dequeue(nodes: Any, queue: Indices, index: Any) -> None:
     node = nodes[index]
     if node.next != _NONE:
@@ -166,14 +147,14 @@ def _dequeue(nodes: Any, queue: Indices, index: Any) -> None:
         queue[node.key] = node.next
 
 
-@subroutine
+@ordered_kernel
 def _absorb(nodes: Any, keeper: Any, index: Any) -> None:
     """Have a node eliminated together with the keeper."""
     nodes[keeper].follower, nodes[index].follower = nodes[index].follower, nodes[keeper].follower
     nodes[index].weight = nodes[index].length = nodes[index].degree = 0
 
 
-@subroutine
+@ordered_kernel
 def _compact(nodes: Any, pool: Indices, free: int) -> int:
     """Move the live lists to the other half of the pool."""
     for index in range(len(nodes)):
@@ -185,7 +166,7 @@ def _compact(nodes: Any, pool: Indices, free: int) -> int:
     return free
 
 
-@subroutine
+@ordered_kernel
 def _form_element(nodes: Any, pool: Indices, queue: Indices, pivot: Any, free: int) -> None:
     """Turn the pivot into an element whose clique joins its neighbours and the cliques of its elements."""
     element = nodes[pivot]
@@ -207,7 +188,7 @@ def _form_element(nodes: Any, pool: Indices, queue: Indices, pivot: Any, free: i
     element.start, element.length, element.degree = free, end - free, 0
 
 
-@subroutine
+@ordered_kernel
 def _measure_elements(nodes: Any, pool: Indices, pivot: Any) -> None:
     """For each element that meets the new clique, find the weight that it has outside."""
     for at in range(nodes[pivot].start, nodes[pivot].start + nodes[pivot].length):
@@ -218,7 +199,7 @@ def _measure_elements(nodes: Any, pool: Indices, pivot: Any) -> None:
             element.visit, element.outside = pivot, outside - node.weight
 
 
-@subroutine
+@ordered_kernel
 def _prune_lists(nodes: Any, pool: Indices, hashes: Indices, pivot: Any) -> None:
     """Drop what the new element covers from its members' lists, and bound their degrees outside it."""
     for at in range(nodes[pivot].start, nodes[pivot].start + nodes[pivot].length):
@@ -255,7 +236,7 @@ def _prune_lists(nodes: Any, pool: Indices, hashes: Indices, pivot: Any) -> None
         hashes[node.key] = index
 
 
-@subroutine
+@ordered_kernel
 def _merge_twins(nodes: Any, pool: Indices, hashes: Indices, pivot: Any, comparisons: int) -> int:
     """Merge the members of the new clique that have the same lists."""
     for at in range(nodes[pivot].start, nodes[pivot].start + nodes[pivot].length):
@@ -285,7 +266,7 @@ def _merge_twins(nodes: Any, pool: Indices, hashes: Indices, pivot: Any, compari
     return comparisons
 
 
-@subroutine
+@ordered_kernel
 def _score_clique(nodes: Any, pool: Indices, queue: Indices, pivot: Any, remaining: int) -> int:
     """Put the members of the new clique back in the queue, and return their lowest bucket."""
     element = nodes[pivot]

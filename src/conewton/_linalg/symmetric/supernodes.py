@@ -8,9 +8,8 @@ block j.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._jit import inplace_kernel, signed, subroutine
+from ..._jit import inplace_kernel, ordered_kernel, signed
 from ..._types import Indices, Vector
 from ..orderings.elimination_tree import EliminationTree
 
@@ -19,6 +18,7 @@ _WIDEST_PANEL = 160
 # Scalar columns this near the leaves are sorted by their level and length. Then successive ones do not wait
 # for each other's results, and their loops end predictably.
 _SORTED_LEVELS = 8
+_KEYS = _SORTED_LEVELS * (_LONGEST_SCALAR + 1) + 2
 
 
 class Blocks(NamedTuple):
@@ -34,23 +34,36 @@ class Blocks(NamedTuple):
     @classmethod
     def of(cls, tree: EliminationTree) -> "Blocks":
         size = len(tree.order)
-        tops, widths, siblings = np.full((3, size + 1), size, np.uint32)
-        levels = np.zeros(size + 1, np.uint16)
-        _group(tree.parents, tree.counts, tops, widths, siblings, levels, np.empty(size))
-        scalars = np.flatnonzero(tops[:size] == size)
-        levels = np.minimum(levels[scalars], _SORTED_LEVELS)
-        keys = levels * (_LONGEST_SCALAR + 1) + (levels < _SORTED_LEVELS) * tree.counts[scalars].astype(
-            np.uint16
-        )
-        scalars = scalars[np.argsort(keys, kind="stable")]
-        order, columns, block_of_column, parents = (np.empty(size, np.uint32) for _ in range(4))
-        first_columns, places = np.empty(size + 1, np.uint32), siblings
-        places[scalars] = block_of_column[: len(scalars)] = first_columns[: len(scalars)] = np.arange(
-            len(scalars)
-        )
-        arrays = order, columns, first_columns, block_of_column, parents
-        count = _number(tree.order, tree.parents, tops, widths, places, len(scalars), *arrays)
-        return cls(len(scalars), order, columns, first_columns[: count + 1], block_of_column, parents)
+        kept, work = np.empty((5, size + 1), np.uint32), np.empty((4, max(size + 1, _KEYS)), np.uint32)
+        arrays = kept[0, :size], kept[1], kept[2], kept[3], kept[4]
+        scalars, count = _divide(tree, cls(0, *arrays), work, np.empty(size))
+        return cls(scalars, arrays[0], arrays[1], arrays[2][: count + 1], *arrays[3:])
+
+
+@inplace_kernel
+def _divide(tree: EliminationTree, blocks: Blocks, work: Indices, zeros: Vector) -> tuple[int, int]:
+    """Fill the arrays, and return the numbers of scalar columns and of blocks."""
+    size, tops, widths, siblings, levels = len(tree.order), work[0], work[1], work[2], work[3]
+    for column in range(size + 1):
+        tops[column], siblings[column], levels[column] = size, size, 0
+    _group(tree.parents, tree.counts, tops, widths, siblings, levels, zeros)
+    keys, starts = blocks.columns, siblings
+    for key in range(_KEYS):
+        starts[key] = 0
+    for column in range(size):
+        if tops[column] == size:
+            level = min(signed(levels[column]), _SORTED_LEVELS)
+            keys[column] = level * (_LONGEST_SCALAR + 1) + (level < _SORTED_LEVELS) * tree.counts[column]
+            starts[keys[column] + 1] += 1
+    for key in range(1, _KEYS):
+        starts[key] += starts[key - 1]
+    scalars, places = signed(starts[_KEYS - 1]), levels
+    for column in range(size):
+        if tops[column] == size:
+            places[column] = place = starts[keys[column]]
+            blocks.block_of_column[place] = blocks.first_columns[place] = place
+            starts[keys[column]] += 1
+    return scalars, _number(tree, tops, widths, places, scalars, blocks)
 
 
 @inplace_kernel
@@ -60,7 +73,7 @@ def _group(
     tops: Indices,
     widths: Indices,
     siblings: Indices,
-    levels: NDArray[np.uint16],
+    levels: Indices,
     zeros: Vector,
 ) -> None:
     """Give each column that is not scalar the last column of its group as its top."""
@@ -68,7 +81,7 @@ def _group(
     for column in range(size):
         if counts[column] > _LONGEST_SCALAR or tops[column] != size:
             tops[column], tops[parents[column]] = column, parents[column]
-        levels[parents[column]] = max(levels[parents[column]], min(levels[column] + 1, 1000))
+        levels[parents[column]] = max(levels[parents[column]], levels[column] + 1)
     # From the roots down, each run of columns with nested patterns joins a group or starts one.
     last = size - 1
     while last >= 0:
@@ -91,7 +104,7 @@ def _group(
         last = first - 1
 
 
-@subroutine
+@ordered_kernel
 def _join(
     last: int,
     run: int,
@@ -126,19 +139,11 @@ def _join(
 
 @inplace_kernel
 def _number(
-    tree_order: Indices,
-    tree_parents: Indices,
-    tops: Indices,
-    widths: Indices,
-    places: Indices,
-    scalars: int,
-    order: Indices,
-    columns: Indices,
-    first_columns: Indices,
-    block_of_column: Indices,
-    parents: Indices,
+    tree: EliminationTree, tops: Indices, widths: Indices, places: Indices, scalars: int, filled: Blocks
 ) -> int:
     """Place the groups after the scalar columns, cut into panels. Returns the number of blocks."""
+    _, order, columns, first_columns, block_of_column, parents = filled
+    tree_order, tree_parents = tree.order, tree.parents
     size, blocks, start = len(order), scalars, scalars
     for top in range(size):
         if tops[top] == top:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, signed, subroutine
-from ..._types import Indices, Integers
+from ..._jit import inlined_kernel, inplace_kernel, signed
+from ..._types import Indices
 from ..memory import require_memory
 from ..orderings.elimination_tree import EliminationTree
 from ..orderings.graph import Graph
@@ -32,116 +32,102 @@ class Structure(NamedTuple):
 
 def analyse(graph: Graph, tree: EliminationTree) -> Structure:
     """The structure of the factor, or MemoryError if it cannot fit."""
-    require_memory(8.0 * tree.counts.sum(dtype=np.float64))
-    scalars, order, columns, first_columns, block_of_column, parents = Blocks.of(tree)
-    counts, marks, visited = np.empty((3, len(first_columns) - 1), np.uint32)
-    walk = (*graph, order, columns, block_of_column, parents, scalars, first_columns, counts, marks, visited)
-    nothing = np.empty(0, np.uint32)
-    _place_rows(*walk, False, *[nothing] * 6)
-
-    heights, widths = counts.astype(np.int64), np.diff(first_columns).astype(np.int64)
-    extents = (heights + widths) * widths
-    extents[:scalars] -= 1
-    pairs = heights[:scalars] * (heights[:scalars] + 1) // 2
-    require_memory(8.0 * extents.sum() + 4.0 * (heights.sum() + pairs.sum()))
-    row_pointers, value_pointers = _pointers(heights, 0), _pointers(extents, scalars)
-    target_pointers = _pointers(pairs, 0)
-    rows, targets = np.empty(row_pointers[-1], np.uint32), np.empty(target_pointers[-1], np.uint32)
-    edge_slots = np.empty(len(graph.edges) // 2, np.uint32)
-    _place_rows(*walk, True, row_pointers, value_pointers, target_pointers, rows, targets, edge_slots)
-    layout = row_pointers, rows, value_pointers, targets, edge_slots
-    return Structure(scalars, order, first_columns, block_of_column, *layout)
-
-
-def _pointers(lengths: Integers, first: int) -> Indices:
-    pointers = np.empty(len(lengths) + 1, np.int64)
-    pointers[0], pointers[1:] = first, lengths
-    if pointers.cumsum(out=pointers)[-1] >= 2**32:
-        raise MemoryError(
-            f"the factorization needs about {8e-9 * pointers[-1]:.3g} GB, above the limit of 34 GB"
-        )
-    return pointers.astype(np.uint32)
+    require_memory(8.0 * tree.entries)
+    blocks = Blocks.of(tree)
+    count = len(blocks.first_columns)
+    work, row_pointers, value_pointers = np.empty((4, count), np.uint32), *np.empty((2, count), np.uint32)
+    rows, values, targets = _measure(graph, blocks, row_pointers, value_pointers, work)
+    require_memory(8.0 * values + 4.0 * (rows + targets))
+    if max(values, targets) >= 2**32:
+        raise MemoryError(f"the factorization needs about {8e-9 * values:.3g} GB, above the limit of 34 GB")
+    structure = Structure(
+        blocks.scalars,
+        blocks.order,
+        blocks.first_columns,
+        blocks.block_of_column,
+        row_pointers,
+        np.empty(rows, np.uint32),
+        value_pointers,
+        np.empty(targets, np.uint32),
+        np.empty(len(graph.edges) // 2, np.uint32),
+    )
+    _place_rows(graph, blocks, structure, work)
+    return structure
 
 
 @inplace_kernel
-def _place_rows(
-    pointers: Indices,
-    neighbours: Indices,
-    edges: Indices,
-    order: Indices,
-    columns: Indices,
-    block_of_column: Indices,
-    block_parents: Indices,
-    scalars: int,
-    first_columns: Indices,
-    counts: Indices,
-    marks: Indices,
-    visited: Indices,
-    filling: bool,
-    row_pointers: Indices,
-    value_pointers: Indices,
-    target_pointers: Indices,
-    rows: Indices,
-    targets: Indices,
-    edge_slots: Indices,
-) -> None:
-    """Give each row to the blocks on the paths from its entries up to its own: count, or fill in."""
+def _measure(
+    graph: Graph, blocks: Blocks, row_pointers: Indices, value_pointers: Indices, work: Indices
+) -> tuple[int, int, int]:
+    """Set the pointers, those of the targets in the work space, and return where each kind ends.
+
+    A row belongs to the blocks on the paths from its entries up to its own.
+    """
+    scalars, order, columns, first_columns, block_of_column, parents = blocks
+    counts, marks, target_pointers = work[0], work[1], work[2]
     for block in range(len(counts)):
         counts[block] = 0
     for row in range(len(order)):
         marks[block_of_column[row]] = row
+        for at in range(graph.pointers[order[row]], graph.pointers[order[row] + 1]):
+            column = columns[graph.neighbours[at]]
+            if column < row:
+                block = block_of_column[column]
+                while marks[block] != row:
+                    marks[block] = row
+                    counts[block] += 1
+                    block = parents[block]
+    rows, values, targets = 0, scalars, 0
+    for block in range(len(counts)):
+        row_pointers[block], value_pointers[block], target_pointers[block] = rows, values, targets
+        height, counts[block] = signed(counts[block]), 0
+        rows += height
+        if block < scalars:
+            values, targets = values + height, targets + height * (height + 1) // 2
+        elif block + 1 < len(counts):
+            width = signed(first_columns[block + 1]) - first_columns[block]
+            values += (height + width) * width
+    return rows, values, targets
+
+
+@inplace_kernel
+def _place_rows(graph: Graph, blocks: Blocks, structure: Structure, work: Indices) -> None:
+    """Walk the same paths again, and fill in the rows, the targets and the edges' slots."""
+    scalars, order, columns, _, block_of_column, parents = blocks
+    counts, marks, target_pointers, visited = work[0], work[1], work[2], work[3]
+    row_pointers, rows = structure.row_pointers, structure.rows
+    for row in range(len(order)):
+        marks[block_of_column[row]] = row
         reached = 0
-        for at in range(pointers[order[row]], pointers[order[row] + 1]):
-            column = columns[neighbours[at]]
+        for at in range(graph.pointers[order[row]], graph.pointers[order[row] + 1]):
+            column = columns[graph.neighbours[at]]
             if column > row:
                 continue
             block = block_of_column[column]
             while marks[block] != row:
                 marks[block] = row
-                if filling:
-                    rows[row_pointers[block] + counts[block]] = row
-                    if block < scalars:
-                        visited[reached] = block
-                        reached += 1
+                rows[row_pointers[block] + counts[block]] = row
+                if block < scalars:
+                    visited[reached] = block
+                    reached += 1
                 counts[block] += 1
-                block = block_parents[block]
-            if filling:
-                edge_slots[edges[at]] = _slot(
-                    row, column, scalars, block_of_column, first_columns, row_pointers, value_pointers, counts
-                )
+                block = parents[block]
+            structure.edge_slots[graph.edges[at]] = _slot(row, column, structure, counts)
         for index in range(reached):
             block = visited[index]
             for at in range(row_pointers[block], row_pointers[block] + counts[block]):
-                targets[target_pointers[block]] = _slot(
-                    row,
-                    rows[at],
-                    scalars,
-                    block_of_column,
-                    first_columns,
-                    row_pointers,
-                    value_pointers,
-                    counts,
-                )
+                structure.targets[target_pointers[block]] = _slot(row, rows[at], structure, counts)
                 target_pointers[block] += 1
 
 
-@subroutine
-def _slot(
-    row: int,
-    column: int,
-    scalars: int,
-    block_of_column: Indices,
-    first_columns: Indices,
-    row_pointers: Indices,
-    value_pointers: Indices,
-    counts: Indices,
-) -> int:
+@inlined_kernel
+def _slot(row: int, column: int, structure: Structure, counts: Indices) -> int:
     """Where an entry of the row being placed lies; below a block's own columns, that row is its latest."""
-    if column < scalars:
-        return row if row == column else signed(value_pointers[column]) + counts[column] - 1
-    block = block_of_column[column]
-    first = signed(first_columns[block])
-    width = first_columns[block + 1] - first
-    height = width + row_pointers[block + 1] - row_pointers[block]
+    if column < structure.scalars:
+        return row if row == column else signed(structure.value_pointers[column]) + counts[column] - 1
+    block = structure.block_of_column[column]
+    first = signed(structure.first_columns[block])
+    width = structure.first_columns[block + 1] - first
+    height = width + structure.row_pointers[block + 1] - structure.row_pointers[block]
     within = row - first if row < first + width else width + counts[block] - 1
-    return value_pointers[block] + (column - first) * height + within
+    return structure.value_pointers[block] + (column - first) * height + within

@@ -9,10 +9,10 @@ from ..._linalg.rows import is_symmetric
 from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..monitor import Monitor
-from .path_following import follow_path
+from .path_following import Path
 from .scaled_complementarity import ScaledComplementarity
 from .symmetric_complementarity import SymmetricComplementarity
-from .warm_start import finish, solve_warm
+from .warm_start import WarmStart, finish
 
 # On a cone's boundary and at degenerate rows the natural residual falls only as the square root of the path's
 # mu, so smoothing steps are tried from here on.
@@ -29,6 +29,7 @@ class ComplementarityPath:
 
     def __init__(self) -> None:
         self._system: _System | None = None
+        self._warm = WarmStart()
 
     def run(self, problem: LinearComplementarity, start: Point | None, monitor: Monitor) -> None:
         """Returns only if the steps fail."""
@@ -37,7 +38,7 @@ class ComplementarityPath:
             kept = self._system
             for attempt, system in enumerate(self._systems(problem)):
                 if start is not None and attempt == 0:
-                    solve_warm(system, start, monitor)
+                    self._warm.run(system, start, monitor)
                 if system is kept:  # Units that earlier data chose may not suit a cold start.
                     system.update(problem, rescale=True)
                 _solve_cold(system, monitor)
@@ -65,11 +66,9 @@ class ComplementarityPath:
 
 
 def _solve_cold(system: _System, monitor: Monitor) -> None:
-    iterate = system.cold_start()
+    path = Path(system.equations)
     for least_mu in (_HANDOVER_MU, 0.0):
-        system.newton.reset()
-        end = follow_path(system, iterate, monitor, most_steps=_MOST_STEPS, least_mu=least_mu)
-        finish(system, end.best, monitor)
-        iterate = end.last
-        if not iterate.kappa < 1.0:  # The path leads to no solution.
+        path.follow(system, monitor, _MOST_STEPS, least_mu=least_mu)
+        finish(system, path.best, monitor)
+        if not path.kappa < 1.0:  # The path leads to no solution.
             return

@@ -4,17 +4,17 @@ With a quadratic objective the embedding nears a certificate only as the square 
 objective of any kind can hide that no point is feasible. Each program here asks one question alone.
 """
 
+import dataclasses
 import math
 
 import numpy as np
 import scipy.sparse
 
-from ..._cones.layout import Cones
 from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._result import Iteration, Status
 from ..monitor import Finished, Monitor
-from .path_following import follow_path
+from .path_following import Path
 from .scaled_program import ScaledProgram
 
 _MOST_STEPS = 100
@@ -36,7 +36,7 @@ def certify_unbounded(problem: ConeProgram, monitor: Monitor) -> None:
     b = np.zeros(rows.shape[0])
     b[added + problem._vacuous_rows] = math.inf
     status, answer = _solve(
-        ConeProgram(problem.c, rows, b, Cones(cones.zero + added, cones.nonneg, cones.soc)), monitor
+        ConeProgram(problem.c, rows, b, dataclasses.replace(cones, zero=cones.zero + added)), monitor
     )
     if status == Status.UNBOUNDED:
         monitor.certify(status, problem._assess_unboundedness(answer.x))
@@ -55,7 +55,7 @@ def _solve(question: ConeProgram, monitor: Monitor) -> tuple[Status, Point]:
     inner = Monitor(question, tol=monitor.tol, max_iter=_MOST_STEPS + 1, callback=log)
     status, program = Status.STALLED, ScaledProgram(question)
     try:
-        follow_path(program, program.cold_start(), inner, most_steps=_MOST_STEPS)
+        Path(program.equations).follow(program, inner, _MOST_STEPS)
         inner.confirm()
     except Finished as ending:
         status = ending.status

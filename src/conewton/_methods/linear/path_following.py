@@ -8,20 +8,25 @@ and y o z = mu e, tau kappa = mu on its central path. A solution has tau > 0, an
 Every iterate here is divided by its tau, so that it is itself the current guess. A monotone
 complementarity problem has the same embedding (Andersen and Ye 1999), with no x. The history shows the square
 root of this mu, which is the smoothing parameter of the same point.
+
+Moving along the iterate itself changes nothing once tau is divided out. *Centred* Newton equations solve only
+for the rest of the direction, which vanishes at a solution, so that rounding and regularization spoil less.
+On the way to a certificate tau falls fast, the whole direction is the smaller one, and it is solved for.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._cones.jordan import keep_inside
-from ..._cones.nesterov_todd import Scaling
+from ..._cones.cone import Step
+from ..._cones.half_lines import excess
+from ..._jit import inplace_kernel
 from ..._linalg.newton.kkt import USELESS
-from ..._linalg.vectors import add_multiple, dot, norm
+from ..._linalg.vectors import add_multiple, dot, norm, set_multiple
 from ..._types import Vector
 from ..monitor import Monitor
-from .scaled_system import Iterate, Residuals, ScaledSystem
+from .equations import Equations
+from .stepper import ScaledSystem, Stepper
 
 # A step goes this far towards the boundary; the further, the longer the predictor's step was.
 _LEAST_FRACTION, _MOST_FRACTION = 0.98, 0.9999
@@ -29,215 +34,236 @@ _LEAST_FRACTION, _MOST_FRACTION = 0.98, 0.9999
 _DIRECTION_ERROR = 0.01
 
 
-class PathEnd(NamedTuple):
-    """Why path following stopped short of an answer, where, and the iterate with the least error."""
-
-    reason: str
-    last: Iterate
-    best: Iterate
-
-
-class _Direction(NamedTuple):
-    """A solution of the Newton equations. `y`, `z` are in the scaled space, where they sum to -`target`."""
+class _Direction(Step):
+    """A solution of the Newton equations."""
 
     reduction: float  # The share of the residuals that a full step removes.
-    target: Vector
     kappa_target: float
     right_side: Vector
     solution: Vector
     tau: float
-    y: Vector
-    z: Vector
     kappa: float
     closeness: float  # The reciprocal of the longest step that stays inside.
+    length: float  # That step, or 1.
 
-    @property
-    def length(self) -> float:
-        return 1.0 / max(1.0, self.closeness)
+    def __init__(self, variables: int, rows: int) -> None:
+        super().__init__(rows)
+        self.right_side, self.solution = np.empty(variables + rows), np.empty(variables + rows)
 
 
-def follow_path(
-    system: ScaledSystem,
-    iterate: Iterate,
-    monitor: Monitor,
-    *,
-    most_steps: float = math.inf,
-    least_mu: float = 0.0,
-    patience: int = 8,
-) -> PathEnd:
-    """Iterate until the monitor ends the solve, a limit is reached, or `patience` steps gain nothing."""
-    layout, last_iteration = system.layout, monitor.iterations + most_steps
-    best, least_error, idle = iterate, math.inf, 0
+class Path(Stepper):
+    """Starts at the cones' unit, unless `current` and `kappa` are set."""
+
+    kappa: float
+    left_cone: bool  # Whether rounding errors ended the steps.
+    _steps_left: int
+    _least_mu: float
+    _patience: int
+    _idle: int
     # The share of the embedding's first residual that should be left: the progress towards a certificate.
-    left = least_left = 1.0
-    step, tau_rate = math.nan, 0.0
-    while True:
-        x, y, z, kappa = iterate
-        residuals = system.residuals(x, y, z)
-        if layout.soc_count:
-            keep_inside(layout, y)
-            keep_inside(layout, z)
-        scaling = Scaling(layout, y, z)
-        mu = (dot(scaling.point, scaling.point) + kappa) / (layout.degree + 1)
-        merit = norm(residuals.vector)
-        monitor.record(
-            system.point(x, z),
-            phase="path",
-            mu=math.sqrt(abs(mu)),
-            step=step,
-            merit=merit,
-            estimate=residuals.error,
-        )
-        if kappa > 1.0 and (certificate := system.certificate(iterate, residuals)):
-            monitor.certify(*certificate)
+    _left: float
+    _least_left: float
+    _gap: float  # The mu of the embedding.
+    _tau_rate: float
+    _centred: float
+    _tau_row: Vector
+    _tau_column: Vector
+    _tau_response: Vector
+    _tau_pivot: float
+    _tau_residual: float
+    _direction: _Direction
+    _trial: _Direction
 
-        idle += 1
-        if residuals.error < 0.9 * least_error or (1e-20 < left < 0.5 * least_left and step > 0.1):
-            idle, least_left = 0, left
-        if residuals.error < least_error:
-            best, least_error = iterate, residuals.error
-        if not (scaling.inside and kappa > 0.0 and math.isfinite(merit + mu)):
-            return PathEnd("rounding errors took the iterate out of the cone", iterate, best)
-        if idle > patience or monitor.iterations >= last_iteration or mu < least_mu:
-            return PathEnd("path following made no more progress", iterate, best)
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        size = len(equations.c), len(equations.b)
+        self._direction, self._trial = _Direction(*size), _Direction(*size)
+        self._tau_row, self._tau_column, self._tau_response = np.empty((3, size[0] + size[1]))
 
-        monitor.factorizations += 1
-        equations = _NewtonEquations(system, iterate, residuals, scaling, mu, centred=tau_rate > -0.3)
-        direction, step = _predict_and_correct(equations, mu)
-        if step > 0.0:  # Otherwise the factorization failed, and the next is regularized more.
-            iterate, tau_rate = equations.advance(direction, step), direction.tau
-            left *= 1.0 - step * direction.reduction
-        del equations, direction
-
-
-def _predict_and_correct(equations: "_NewtonEquations", mu: float) -> tuple[_Direction, float]:
-    """The direction of Mehrotra (1992), and how far to go along it."""
-    scaling, kappa = equations.scaling, equations.iterate.kappa
-    direction = equations.solve(1.0, scaling.point, kappa)
-    fraction = min(max(direction.length, _LEAST_FRACTION), _MOST_FRACTION)
-    centring = max((1.0 - direction.length) ** 3, 1e-8)
-    direction = equations.solve(
-        1.0 - centring,
-        scaling.mehrotra_target(direction.y, direction.z, centring * mu),
-        kappa + direction.kappa * direction.tau - centring * mu,
-    )
-    direction, error = equations.refined(_recentred(equations, direction, centring * mu))
-    usable = error < USELESS and math.isfinite(direction.closeness + direction.tau)
-    return direction, fraction / max(fraction, direction.closeness) if usable else 0.0
-
-
-def _recentred(equations: "_NewtonEquations", direction: _Direction, mu: float) -> _Direction:
-    """Lengthen the step with the centrality correctors of Gondzio (1996), which reuse the factorization."""
-    point, kappa = equations.scaling.point, equations.iterate.kappa
-    least, most = 0.1 * mu, 10.0 * mu
-    work = equations.system.newton.matrix.solves_per_factorization
-    for _ in range(1 if work < 2.0 else 2 if work < 30.0 else 3):
-        length = direction.length
-        if length > 0.9:
-            break
-        trial = min(1.0, 1.5 * length + 0.15)
-        target = equations.scaling.centring_target(
-            point + trial * direction.y, point + trial * direction.z, least, most
-        )
-        target += direction.target
-        product = (kappa + trial * direction.kappa) * (1.0 + trial * direction.tau)
-        kappa_target = direction.kappa_target + min(product - min(max(product, least), most), most)
-        corrected = equations.solve(direction.reduction, target, kappa_target)
-        if not corrected.length > 1.01 * length:
-            break
-        direction = corrected
-        if direction.length < length + 0.1 * (trial - length):
-            break
-    return direction
-
-
-class _NewtonEquations:
-    """The Newton equations at one iterate, factored, with the step of tau eliminated.
-
-    Moving along the iterate itself changes nothing once tau is divided out. *Centred* equations solve only
-    for the rest of the direction, which vanishes at a solution, so that rounding and regularization spoil
-    less. On the way to a certificate tau falls fast, the whole direction is the smaller one, and it is solved
-    for.
-    """
-
-    def __init__(
+    def follow(
         self,
         system: ScaledSystem,
-        iterate: Iterate,
-        residuals: Residuals,
-        scaling: Scaling,
-        mu: float,
-        centred: bool,
+        monitor: Monitor,
+        most_steps: int,
+        *,
+        least_mu: float = 0.0,
+        patience: int = 8,
     ) -> None:
-        self.system, self.iterate, self.scaling, self._mu = system, iterate, scaling, mu
-        self._residuals, self._centred = residuals.vector, float(centred)
-        size = system.variables
-        system.newton.factor(scaling.squared())
-        if centred:
-            self._tau_row, self._tau_column = residuals.vector.copy(), -residuals.vector
-            self._tau_row[size:] = self._tau_column[size:]
-            add_multiple(self._tau_column[size:], 2.0, iterate.y)
-            self._tau_residual = pivot = mu * (system.layout.degree + 1)
+        """Iterate until the monitor ends the solve, a limit is reached, or `patience` steps gain nothing."""
+        self._steps_left, self._least_mu, self._patience = most_steps, least_mu, patience
+        self.run(system, monitor, "path")
+
+    @property
+    def reason(self) -> str:
+        if self.left_cone:
+            return "rounding errors took the iterate out of the cone"
+        return "path following made no more progress"
+
+    @inplace_kernel
+    def _begin(self, tol: float) -> None:
+        if not self.kappa:
+            self.kappa = 1.0
+            self.equations.cones.unit(self.current.y)
+            set_multiple(self.current.point[self.equations.variables :], 1.0, self.current.y)
+        self._left = self._least_left = 1.0
+        self._idle, self._tau_rate = 0, 0.0
+        self._measure()
+
+    @inplace_kernel
+    def _advance(self, tol: float) -> bool:
+        if not self._is_gaining():
+            return False
+        self._factor()
+        fraction, mu = self._predict_and_correct()
+        direction = self._recentred(mu)
+        usable = self._refine(direction) < USELESS and abs(direction.closeness + direction.tau) < math.inf
+        # Otherwise the factorization failed, and the next is regularized more.
+        self.length = (
+            self.equations.cones.shorten(direction, fraction / max(fraction, direction.closeness))
+            if usable
+            else 0.0
+        )
+        if self.length > 0.0:
+            self._move(direction, self.length)
+        self._measure()
+        return True
+
+    @inplace_kernel
+    def _measure(self) -> None:
+        equations, current = self.equations, self.current
+        z = current.point[equations.variables :]
+        equations.measure(current)
+        equations.cones.keep_inside(current.y, z)
+        self._gap = (equations.cones.scale(current.y, z) + self.kappa) / (equations.degree + 1.0)
+        self.mu = math.sqrt(abs(self._gap))
+        self.nears_certificate = self.kappa > 1.0 and equations.nears_certificate(current)
+
+    @inplace_kernel
+    def _is_gaining(self) -> bool:
+        current, best = self.current, self.best
+        self._idle += 1
+        if current.error < 0.9 * best.error or (
+            1e-20 < self._left < 0.5 * self._least_left and self.length > 0.1
+        ):
+            self._idle, self._least_left = 0, self._left
+        if current.error < best.error:
+            best.take(current)
+        self.left_cone = not (self.kappa > 0.0 and current.merit + self._gap < math.inf)
+        if (
+            self.left_cone
+            or self._idle > self._patience
+            or not self._steps_left
+            or self._gap < self._least_mu
+        ):
+            return False
+        self._steps_left -= 1
+        return True
+
+    @inplace_kernel
+    def _factor(self) -> None:
+        """Factor the Newton equations, and eliminate the step of tau."""
+        equations, current, row, column = self.equations, self.current, self._tau_row, self._tau_column
+        size = equations.variables
+        equations.newton.factor()
+        self._centred = 1.0 if self._tau_rate > -0.3 else 0.0
+        if self._centred:
+            set_multiple(column, -1.0, current.residual)
+            set_multiple(row[:size], 1.0, current.residual)
+            set_multiple(row[size:], 1.0, column[size:])
+            add_multiple(column[size:], 2.0, current.y)
+            self._tau_residual = pivot = self._gap * (equations.degree + 1.0)
         else:
-            self._tau_row, curvature = system.gap_terms(iterate, residuals)
-            self._tau_column = np.concatenate([-system.c, system.b])
-            pivot = iterate.kappa + curvature
-            self._tau_residual = pivot + dot(system.c, iterate.x) + dot(system.b, iterate.z)
-        self._tau_response = system.newton.solve(self._tau_column)
-        self._tau_pivot = (pivot - dot(self._tau_row, self._tau_response)) or math.nan
+            pivot = self.kappa + equations.gap_terms(current, row)
+            set_multiple(column[:size], -1.0, equations.c)
+            set_multiple(column[size:], 1.0, equations.b)
+            self._tau_residual = (
+                pivot + dot(equations.c, current.point) + dot(equations.b, current.point[size:])
+            )
+        equations.newton.matrix.solve(column, self._tau_response)
+        self._tau_pivot = pivot - dot(row, self._tau_response)
 
-    def solve(self, reduction: float, target: Vector, kappa_target: float) -> _Direction:
-        right_side = -reduction * self._residuals
-        right_side[self.system.variables :] += self.scaling.root @ target
-        solution = self.system.newton.solve(right_side)
-        balance = (
-            reduction * self._tau_residual - kappa_target - self._centred * dot(self.scaling.point, target)
-        )
-        tau = (balance + dot(self._tau_row, solution)) / self._tau_pivot
-        add_multiple(solution, tau, self._tau_response)
-        return self._complete(reduction, target, kappa_target, right_side, solution, tau)
+    @inplace_kernel
+    def _predict_and_correct(self) -> tuple[float, float]:
+        """The direction of Mehrotra (1992). Returns how near the boundary to step, and the mu aimed at."""
+        cones, predictor, direction = self.equations.cones, self._trial, self._direction
+        cones.predict(predictor.target)
+        self._solve(predictor, 1.0, self.kappa)
+        short = 1.0 - predictor.length
+        centring = max(short * short * short, 1e-8)
+        mu = centring * self._gap
+        cones.correct(predictor, mu, direction.target)
+        self._solve(direction, 1.0 - centring, self.kappa + predictor.kappa * predictor.tau - mu)
+        return min(max(predictor.length, _LEAST_FRACTION), _MOST_FRACTION), mu
 
-    def refined(self, direction: _Direction) -> tuple[_Direction, float]:
-        """The direction made accurate, and its error as a multiple of what is wanted."""
-        size, (x, _, z, _) = self.system.variables, self.iterate
-        dual, primal = norm(self._residuals[:size]), norm(self._residuals[size:])
-        x_size, z_size = norm(x) + 1e-3, norm(z) + 1e-3
+    @inplace_kernel
+    def _recentred(self, mu: float) -> _Direction:
+        """Lengthen the step with the centrality correctors of Gondzio (1996), on the same factorization."""
+        direction, corrected, matrix = self._direction, self._trial, self.equations.newton.matrix
+        solves = matrix.operations / matrix.solve_operations
+        for _ in range(1 if solves < 2.0 else 2 if solves < 30.0 else 3):
+            length = direction.length
+            if length > 0.9:
+                break
+            trial = min(1.0, 1.5 * length + 0.15)
+            self.equations.cones.recentre(direction, trial, mu, corrected.target)
+            product = (self.kappa + trial * direction.kappa) * (1.0 + trial * direction.tau)
+            self._solve(
+                corrected, direction.reduction, direction.kappa_target + excess(product, 0.1 * mu, 10.0 * mu)
+            )
+            if not corrected.length > 1.01 * length:
+                break
+            direction, corrected = corrected, direction
+            if direction.length < length + 0.1 * (trial - length):
+                break
+        return direction
+
+    @inplace_kernel
+    def _solve(self, direction: _Direction, reduction: float, kappa_target: float) -> None:
+        """Fill in a direction whose target is set."""
+        equations, right_side, solution = self.equations, direction.right_side, direction.solution
+        direction.reduction, direction.kappa_target = reduction, kappa_target
+        set_multiple(right_side, -reduction, self.current.residual)
+        products = equations.cones.add_slack(direction.target, 0.0, 1.0, right_side[equations.variables :])
+        equations.newton.matrix.solve(right_side, solution)
+        balance = reduction * self._tau_residual - kappa_target - self._centred * products
+        direction.tau = (balance + dot(self._tau_row, solution)) / self._tau_pivot
+        add_multiple(solution, direction.tau, self._tau_response)
+        self._complete(direction)
+
+    @inplace_kernel
+    def _complete(self, direction: _Direction) -> None:
+        tau, dz = direction.tau, direction.solution[self.equations.variables :]
+        direction.kappa = -direction.kappa_target - tau * self.kappa
+        closeness = self.equations.cones.complete(dz, self._centred * tau, direction)
+        direction.closeness = max(closeness, max(-direction.kappa / self.kappa, -tau))
+        direction.length = 1.0 / max(1.0, direction.closeness)
+
+    @inplace_kernel
+    def _refine(self, direction: _Direction) -> float:
+        """Make the direction accurate, and return its error as a multiple of what is wanted."""
+        equations, point, residual = self.equations, self.current.point, self.current.residual
+        size = equations.variables
+        dual, primal = norm(residual[:size]), norm(residual[size:])
+        x_size, z_size = norm(point[:size]) + 1e-3, norm(point[size:]) + 1e-3
         # An error is also harmless if it is small beside the other residual, or beside the gap.
-        floor = 0.01 * max(dual, primal, self._mu * (self.system.layout.degree + 1) / (x_size + z_size))
-        dual_goal = _DIRECTION_ERROR * max(dual, floor, 1e-15 * z_size)
-        primal_goal = _DIRECTION_ERROR * max(primal, floor, 1e-15 * x_size)
+        floor = 0.01 * max(max(dual, primal), self._gap * (equations.degree + 1.0) / (x_size + z_size))
+        dual_goal = _DIRECTION_ERROR * max(max(dual, floor), 1e-15 * z_size)
+        primal_goal = _DIRECTION_ERROR * max(max(primal, floor), 1e-15 * x_size)
         add_multiple(direction.right_side, direction.tau, self._tau_column)
-        error, steps = self.system.newton.refine(
-            direction.solution, direction.right_side, dual_goal, primal_goal, self._mu
+        error = equations.newton.refine(
+            direction.solution, direction.right_side, dual_goal, primal_goal, self._gap
         )
-        return self._complete(*direction[:6]) if steps else direction, error
+        if equations.newton.refinements:
+            self._complete(direction)
+        return error
 
-    def advance(self, direction: _Direction, step: float) -> Iterate:
-        (x, y, z, kappa), size = self.iterate, self.system.variables
-        tau = 1.0 + step * direction.tau
-        kept, added = (1.0 if self._centred else 1.0 / tau), step / tau
-        add_multiple(direction.y, -self._centred * direction.tau, self.scaling.point)
-        x, y, z = kept * x, kept * y, kept * z
-        add_multiple(x, added, direction.solution[:size])
-        add_multiple(y, added, self.scaling.root @ direction.y)
-        add_multiple(z, added, direction.solution[size:])
-        return Iterate(x, y, z, (kappa + step * direction.kappa) / tau)
-
-    def _complete(
-        self,
-        reduction: float,
-        target: Vector,
-        kappa_target: float,
-        right_side: Vector,
-        solution: Vector,
-        tau: float,
-    ) -> _Direction:
-        z = self.scaling.root @ solution[self.system.variables :]
-        add_multiple(z, self._centred * tau, self.scaling.point)
-        y = np.negative(target)
-        y -= z
-        kappa = -kappa_target - tau * self.iterate.kappa
-        closeness = max(
-            self.scaling.closeness(y), self.scaling.closeness(z), -kappa / self.iterate.kappa, -tau
-        )
-        return _Direction(reduction, target, kappa_target, right_side, solution, tau, y, z, kappa, closeness)
+    @inplace_kernel
+    def _move(self, direction: _Direction, length: float) -> None:
+        point, y, tau = self.current.point, self.current.y, 1.0 + length * direction.tau
+        if not self._centred:
+            set_multiple(point, 1.0 / tau, point)
+            set_multiple(y, 1.0 / tau, y)
+        add_multiple(point, length / tau, direction.solution)
+        self.equations.cones.add_slack(direction.y, -self._centred * direction.tau, length / tau, y)
+        self.kappa, self._tau_rate = (self.kappa + length * direction.kappa) / tau, direction.tau
+        self._left *= 1.0 - length * direction.reduction

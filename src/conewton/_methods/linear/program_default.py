@@ -4,10 +4,9 @@ from ..._problems.base import Point, Problem
 from ..._problems.cone_program import ConeProgram
 from ..._result import Status
 from ..monitor import Finished, Monitor
-from .diagnosis import certify_infeasible, certify_unbounded
-from .path_following import PathEnd, follow_path
+from .path_following import Path
 from .scaled_program import ScaledProgram
-from .warm_start import finish, solve_linear, solve_warm
+from .warm_start import WarmStart, finish, solve_linear
 
 # The most steps of one cold start; the rest of the default limit is left for the next attempt.
 _MOST_STEPS = 200
@@ -20,41 +19,45 @@ class ProgramDefault:
 
     def __init__(self) -> None:
         self._program: ScaledProgram | None = None
+        self._warm = WarmStart()
 
     def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
         assert isinstance(problem, ConeProgram)
         try:
             self._solve_usually(problem, start, monitor)
             self._program = None  # Two factorizations are never held at once.
-            end = _solve_cold(ScaledProgram(problem, second_attempt=True), monitor)
+            path = _solve_cold(ScaledProgram(problem, second_attempt=True), monitor)
         except Finished as ending:
             # A ray makes a program unbounded only if it has a feasible point. If it has none, say that.
             if ending.status == Status.UNBOUNDED:
+                from .diagnosis import certify_infeasible
+
                 certify_infeasible(problem, monitor)
             raise
-        if end.last.kappa > 1e-6:
+        if path.kappa > 1e-6:
+            from .diagnosis import certify_infeasible, certify_unbounded
+
             if certify_infeasible(problem, monitor) == Status.SOLVED:
                 certify_unbounded(problem, monitor)
             monitor.give_up("the program seems infeasible or unbounded, but no certificate passes within tol")
-        monitor.give_up(end.reason)
+        monitor.give_up(path.reason)
 
     def _solve_usually(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
         program, is_new = self._program or ScaledProgram(problem), self._program is None
         self._program = program
         if start is not None:
             program.update(problem)
-            solve_warm(program, start, monitor)
+            self._warm.run(program, start, monitor)
         if not is_new:
-            # With fresh units, the cold start takes the very steps of a first solve.
             program.update(problem, rescale=True)
-        program.newton.reset()
         _solve_cold(program, monitor)
 
 
-def _solve_cold(program: ScaledProgram, monitor: Monitor) -> PathEnd:
-    if program.layout.degree == 0:  # Without cones the equations are linear, and one step may solve them.
+def _solve_cold(program: ScaledProgram, monitor: Monitor) -> Path:
+    if program.equations.layout.degree == 0:  # Without cones the equations are linear: one step may do.
         solve_linear(program, monitor)
-    end = follow_path(program, program.cold_start(), monitor, most_steps=_MOST_STEPS)
+    path = Path(program.equations)
+    path.follow(program, monitor, _MOST_STEPS)
     monitor.confirm()
-    finish(program, end.best, monitor)
-    return end
+    finish(program, path.best, monitor)
+    return path

@@ -2,51 +2,72 @@
 
 import numpy as np
 
-from ..._cones.jordan import max_norm, natural_residual
+from ..._cones.jordan import natural_residual
 from ..._linalg.equilibration import equilibrate_square
-from ..._linalg.newton.kkt import NewtonSystem
 from ..._linalg.newton.shifted import ShiftedMatrix
 from ..._linalg.rows import Rows
-from ..._linalg.vectors import dot
+from ..._linalg.vectors import dot, max_norm, norm
 from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._types import Vector
-from .scaled_system import Iterate, Residuals, ScaledSystem, typical_size
+from .equations import Equations, Iterate
+from .stepper import ScaledSystem
+from .units import typical_size
+
+
+class _ComplementarityEquations(Equations):
+    """The user's x is `z_unit` times z, their y is `y_unit` times y, and b is q. Our x is empty."""
+
+    interpreted = True
+    shifted: ShiftedMatrix
+    z_unit: Vector
+    y_unit: Vector
+    q_size: float
+
+    def measure(self, iterate: Iterate) -> None:
+        z = iterate.point
+        iterate.image[:] = self.shifted.M @ z
+        value = iterate.image + self.b
+        np.subtract(iterate.y, value, out=iterate.residual)
+        iterate.merit = norm(iterate.residual)
+        iterate.balanced_error = max_norm(natural_residual(self.layout, z, value)) / max(1.0, max_norm(z))
+        error = max_norm(natural_residual(self.layout, z * self.z_unit, value * self.y_unit)) / self.q_size
+        iterate.error = max(error, 0.01 * iterate.balanced_error)
+
+    def gap_terms(self, iterate: Iterate, gradient: Vector) -> float:
+        gradient[:] = self.b + iterate.image + iterate.point @ self.shifted.M
+        return dot(iterate.point, iterate.image)
+
+    def nears_certificate(self, iterate: Iterate) -> bool:
+        return False
 
 
 class ScaledComplementarity(ScaledSystem):
-    """The user's x is `z_unit` times z, their y is `y_unit` times y, and b is q. Our x is empty."""
+    equations: _ComplementarityEquations
 
     def __init__(self, problem: LinearComplementarity) -> None:
-        self.layout, self.variables, self.c = problem.cones._layout, 0, np.zeros(0)
-        self._matrix = ShiftedMatrix(self.layout)
-        self.newton = NewtonSystem(self._matrix, 0)
+        layout = problem.cones._layout
+        matrix = ShiftedMatrix(layout)
+        self.equations = _ComplementarityEquations(matrix, layout, np.zeros(0), np.empty(layout.size))
+        self.equations.shifted = matrix
         self.update(problem, rescale=True)
 
     def update(self, problem: LinearComplementarity, *, rescale: bool = False) -> None:
         """Take new data. The units stay unless asked for, and the analysis stays while the pattern does."""
+        equations = self.equations
         if rescale:
-            self._scale = equilibrate_square(Rows.of(problem.M, self.layout.size), self.layout)
+            self._scale = equilibrate_square(Rows.of(problem.M, len(problem.q)), equations.layout)
             size = typical_size(self._scale * problem.q) or 1.0
-            self.z_unit, self.y_unit = size * self._scale, size / self._scale
+            equations.z_unit, equations.y_unit = size * self._scale, size / self._scale
         if rescale or problem.M is not self.problem.M:
-            self._matrix.set_values(problem.M, self._scale)
-            self.newton.is_factored = False
+            equations.shifted.set_values(problem.M, self._scale)
+            equations.newton.is_factored = False
         self.problem: LinearComplementarity = problem
-        self.b, self._q_size = problem.q / self.y_unit, max(1.0, max_norm(problem.q))
+        equations.b[:], equations.q_size = problem.q / equations.y_unit, max(1.0, max_norm(problem.q))
 
-    def point(self, x: Vector, z: Vector) -> Point:
-        return Point(z * self.z_unit)
+    def point(self, iterate: Iterate) -> Point:
+        return Point(iterate.point * self.equations.z_unit)
 
-    def scaled(self, point: Point) -> tuple[Vector, Vector, Vector]:
-        z = point.x / self.z_unit
-        return self.c, self._matrix.M @ z + self.b if point.y is None else point.y / self.y_unit, z
-
-    def residuals(self, x: Vector, y: Vector, z: Vector) -> Residuals:
-        Mz = self._matrix.M @ z
-        value = Mz + self.b
-        error = max_norm(natural_residual(self.layout, z * self.z_unit, value * self.y_unit)) / self._q_size
-        return Residuals(y - value, Mz, error)
-
-    def gap_terms(self, iterate: Iterate, residuals: Residuals) -> tuple[Vector, float]:
-        return self.b + residuals.image + iterate.z @ self._matrix.M, dot(iterate.z, residuals.image)
+    def load(self, point: Point, iterate: Iterate) -> None:
+        y = self.problem.M @ point.x + self.problem.q if point.y is None else point.y
+        iterate.point[:], iterate.y[:] = point.x / self.equations.z_unit, y / self.equations.y_unit

@@ -1,233 +1,151 @@
-"""A cone program in balanced units, with its Newton system."""
-
-import math
+"""A cone program, presolved and in balanced units, with its Newton system."""
 
 import numpy as np
 
-from ..._cones.jordan import max_norm
-from ..._jit import inplace_kernel, subroutine, summing_subroutine
-from ..._linalg.equilibration import centre_logarithms, equilibrate
-from ..._linalg.newton.dense_kkt import dense_kkt
-from ..._linalg.newton.kkt import NewtonSystem
-from ..._linalg.newton.sparse_kkt import SparseKKT
+from ..._cones.layout import Layout
+from ..._jit import inplace_kernel
+from ..._linalg.newton.choice import newton_matrix
 from ..._linalg.rows import Rows
-from ..._linalg.vectors import dot
-from ..._problems.base import Answer, Point
+from ..._linalg.vectors import max_norm
+from ..._presolve.reductions import Reductions
+from ..._presolve.transfer import reduce_data, reduce_point, restore
+from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._result import Status
-from ..._types import Indices, Vector
-from .scaled_system import Iterate, Residuals, ScaledSystem, typical_size
+from ..._types import Vector
+from ..monitor import Monitor
+from .equations import Iterate, ProgramEquations
+from .stepper import ScaledSystem
+from .units import Units
 
-# A certificate must hold to this accuracy in balanced units too: in the user's, a feasible program with a
-# large b has multipliers that pass for one.
+# A certificate must hold to this accuracy in balanced units too.
 _CERTIFICATE = 1e-8
-# The standard deviation of the variables' scales, in decades.
-_FAR_APART = 1.0
 
 
 class ScaledProgram(ScaledSystem):
-    """The program with equilibrated matrices, and with b and c of typical size 1.
+    """A `second_attempt` fixes no variable, and takes the other scaling and the more stable factorization."""
 
-    The user's x is `x_unit` times ours, and likewise for y and z. A `second_attempt` takes the other of
-    two scalings, and the more stable of the factorizations.
-    """
+    equations: ProgramEquations
 
     def __init__(self, problem: ConeProgram, *, second_attempt: bool = False) -> None:
-        self._second_attempt = second_attempt
-        self.layout = problem.cones._layout
-        self.variables = len(problem.c)
-        self._read_matrices(problem)
-        self._choose_units(problem)
-        self._analyse()
-        self._set_vectors(problem)
+        self._second_attempt, self.problem = second_attempt, problem
+        self._kept = Reductions(*problem._rows(), problem.cones._layout, may_fix=not second_attempt)
+        self._kept.find(problem.b)
+        self._build()
 
     def update(self, problem: ConeProgram, *, rescale: bool = False) -> None:
         """Take new data. The units stay unless asked for, and the analysis stays while the patterns do."""
-        old, P, A = self.problem, self._P, self._A
-        same_rows = np.array_equal(problem._vacuous_rows, old._vacuous_rows)
-        if rescale or problem.P is not old.P or problem.A is not old.A or not same_rows:
-            self._read_matrices(problem)
-            same_patterns = P.same_pattern(self._P) and A.same_pattern(self._A)
-            if rescale or not (same_patterns and same_rows):
-                self._choose_units(problem)
-            if same_patterns:
-                self._matrix.set_values(*self._scaled_matrices())
-                self.newton.is_factored = False
-            else:
-                self._analyse()
-        self._set_vectors(problem)
+        old, kept, self.problem = self.problem, self._kept, problem
+        new_values, new_shape = problem.P is not old.P or problem.A is not old.A, False
+        if new_values:
+            P, A = problem._rows()
+            new_shape = not (P.same_pattern(kept.P) and A.same_pattern(kept.A))
+            kept.P, kept.A = P, A
+        if problem.A is not old.A or problem.b is not old.b:
+            new_shape |= kept.find(problem.b)
+        if new_shape:
+            del self.equations  # Two factorizations are never held at once.
+            self._build()
+            return
+        if new_values or rescale:
+            self._scale_matrices(rescale)
+            self.equations.newton.matrix.take_values()
+            self.equations.newton.is_factored = False
+        self._scale_vectors()
 
-    def point(self, x: Vector, z: Vector) -> Point:
-        return Point(x * self.x_unit, z=z * self.z_unit)
+    def point(self, iterate: Iterate) -> Point:
+        x, z = self._restored(iterate, 1.0)
+        return Point(x, None, z)
 
-    def residuals(self, x: Vector, y: Vector, z: Vector) -> Residuals:
-        """Measure a point. Where a cone's slack is large, y is moved in place to take up rounding errors."""
-        vector, Px = np.zeros(len(x) + len(y)), np.empty(len(x))
-        self._matrix.products(x, z, Px, vector[len(x) :], vector[: len(x)])
-        return Residuals(vector, Px, _measure(*self._measuring, x, y, z, Px, vector))
+    def load(self, point: Point, iterate: Iterate) -> None:
+        z = np.zeros(len(self.problem.b)) if point.z is None else point.z
+        reduce_point(self._kept, point.x, z, self._units.of_point, iterate.point)
+        if point.y is None or not _load_slack(self._kept, point.y, self._units.of_residual, iterate.y):
+            self._A.multiply(iterate.point, iterate.y)
+            np.subtract(self._b, iterate.y, out=iterate.y)
 
-    def scaled(self, point: Point) -> tuple[Vector, Vector, Vector]:
-        problem, x = self.problem, point.x / self.x_unit
-        slack = (problem.b - problem.A @ point.x if point.y is None else point.y) / self.y_unit
-        slack[problem._vacuous_rows] = 1.0
-        return x, slack, np.zeros(len(slack)) if point.z is None else point.z / self.z_unit
+    def certify(self, iterate: Iterate, monitor: Monitor) -> None:
+        from .certificates import exact_multipliers, exact_ray
 
-    def gap_terms(self, iterate: Iterate, residuals: Residuals) -> tuple[Vector, float]:
-        return np.concatenate([self.c + 2.0 * residuals.image, self.b]), dot(iterate.x, residuals.image)
+        infeasible, unbounded = self.equations.certificate_errors(iterate)
+        size, layout, found, tol = len(self._c), self._layout, self.equations.new_iterate(), monitor.tol
+        if infeasible < _CERTIFICATE:
+            for z in exact_multipliers(self._A, self._b, layout, iterate.point[size:], size, tol):
+                found.point[size:] = z
+                proof = self.problem._assess_infeasibility(self._restored(found, 0.0)[1])
+                monitor.certify(Status.INFEASIBLE, proof)
+        if unbounded < _CERTIFICATE:
+            for x in exact_ray(self._P, self._A, self._c, layout, iterate.point[:size], tol):
+                found.point[:size] = x
+                monitor.certify(
+                    Status.UNBOUNDED, self.problem._assess_unboundedness(self._restored(found, 0.0)[0])
+                )
 
-    def certificate(self, iterate: Iterate, residuals: Residuals) -> tuple[Status, Answer] | None:
-        dual, primal, Px = (
-            residuals.vector[: self.variables],
-            residuals.vector[self.variables :],
-            residuals.image,
+    def _restored(self, iterate: Iterate, weight: float) -> tuple[Vector, Vector]:
+        return restore(self._kept, iterate.point, self._units.of_point, self.problem.c, weight)
+
+    def _build(self) -> None:
+        kept = self._kept
+        width, height, guests = kept.width, kept.height, kept.guests
+        self._layout: Layout = self.problem.cones._layout.with_linear(kept.equations, kept.general + guests)
+        P = self._P = Rows.empty(width, len(kept.P.values))
+        A = self._A = Rows.empty(height, len(kept.A.values))
+        self._c, self._b, self._units = np.empty(width), np.empty(height), Units(width + height)
+        self._scale_matrices(True)
+        P.trimmed(P.pointers.item(-1))
+        A.trimmed(A.pointers.item(-1))
+        matrix = newton_matrix(P, A, self._layout, kept.hosts[:guests].copy(), cautious=self._second_attempt)
+        self.equations = ProgramEquations(
+            matrix, self._layout, P, A, self._c, self._b, self._units.of_residual
         )
-        if max_norm(dual - self.c - Px) < _CERTIFICATE * -dot(self.b, iterate.z):
-            return Status.INFEASIBLE, self.problem._assess_infeasibility(iterate.z * self.z_unit)
-        if max(max_norm(primal + self.b), max_norm(Px)) < _CERTIFICATE * -dot(self.c, iterate.x):
-            return Status.UNBOUNDED, self.problem._assess_unboundedness(iterate.x * self.x_unit)
-        return None
+        self._scale_vectors()
 
-    def _read_matrices(self, problem: ConeProgram) -> None:
-        self._P, self._A = Rows.of(problem.P, self.variables), Rows.of(problem.A, self.layout.size)
-        if problem._vacuous_rows.size:
-            # Such a row becomes 0 <= 1, so that the pattern does not depend on b.
-            kept = np.ones(self.layout.size)
-            kept[problem._vacuous_rows] = 0.0
-            self._A = self._A.scaled(kept, np.ones(self.variables))
+    def _scale_matrices(self, rescale: bool) -> None:
+        _select(self._kept, self.problem.c, self.problem.b, self._P, self._A, self._c, self._b)
+        if rescale:
+            self._choose_units()
+        _scale(self._units, self._P, self._A)
 
-    def _choose_units(self, problem: ConeProgram) -> None:
-        rows, columns = np.ones(self.layout.size), np.ones(self.variables)
-        equilibrate(self._P, self._A, self.layout, rows, columns)
-        # Where the user's units are far apart, equilibration alone stops at a balance that still reflects
-        # them.
-        if (columns.size > 0 and np.log10(columns).std() > _FAR_APART) != self._second_attempt:
-            centre_logarithms(self._P, self._A, problem._finite_b, problem.c, self.layout, rows, columns)
-            equilibrate(self._P, self._A, self.layout, rows, columns)
-        primal = typical_size(problem._finite_b * rows) or 1.0
-        curvature = typical_size(self._P.scaled(columns, columns).values)
-        dual = max(typical_size(problem.c * columns), primal * curvature) or 1.0
-        self.x_unit, self.y_unit, self.z_unit = primal * columns, primal / rows, dual * rows
-        self.gradient_unit, self._objective_unit = dual / columns, primal * dual
+    def _choose_units(self) -> None:
+        """The reduced matrices and vectors are unscaled when this is called."""
+        self._units.choose(self._P, self._A, self._c, self._b, self._layout, other=self._second_attempt)
 
-    def _scaled_matrices(self) -> tuple[Rows, Rows]:
-        return self._P.scaled(1.0 / self.gradient_unit, self.x_unit), self._A.scaled(
-            1.0 / self.y_unit, self.x_unit
-        )
-
-    def _analyse(self) -> None:
-        P, A = self._scaled_matrices()
-        dense = None if self._second_attempt else dense_kkt(P, A, self.layout)
-        self._matrix = dense or SparseKKT(P, A, self.layout, equations_wait=self._second_attempt)
-        self.newton = NewtonSystem(self._matrix, self.variables)
-
-    def _set_vectors(self, problem: ConeProgram) -> None:
-        self.problem = problem
-        self.b, self.c = problem._finite_b / self.y_unit, problem.c / self.gradient_unit
-        self.b[problem._vacuous_rows] = 1.0
-        sizes = (
-            max(1.0, max_norm(problem._finite_b)),
-            max(1.0, max_norm(problem.c)),
-            1.0 / self._objective_unit,
-        )
-        self._measuring = (
-            self.layout.zero,
-            self.layout.starts,
-            self.b,
-            self.c,
-            self.y_unit,
-            self.gradient_unit,
-            *sizes,
-        )
+    def _scale_vectors(self) -> None:
+        equations, problem = self.equations, self.problem
+        sizes = _scale_data(self._kept, self._units, problem.c, problem._finite_b, self._c, self._b)
+        equations.c_size, equations.b_size, equations.objective_unit = sizes
 
 
 @inplace_kernel
-def _measure(
-    zero: int,
-    starts: Indices,
-    b: Vector,
-    c: Vector,
-    y_unit: Vector,
-    gradient_unit: Vector,
-    b_size: float,
-    c_size: float,
-    least_objective: float,
-    x: Vector,
-    y: Vector,
-    z: Vector,
-    Px: Vector,
-    vector: Vector,
-) -> float:
-    """Turn (A'z, Ax) into the residuals, and return the error."""
-    primal = _primal_residual(zero, starts, b, y, y_unit, b_size, vector[len(x) :])
-    dual = _dual_residual(c, Px, gradient_unit, c_size, vector[: len(x)])
-    xPx, cx, products = _dot(x, Px), _dot(c, x), _dot(y, z)
-    objective, difference = abs(0.5 * xPx + cx), abs(xPx + cx + _dot(b, z))
-    # The gap's terms can cancel by chance long before y and z are complementary.
-    gap = max(difference, 0.1 * products) / max(least_objective, objective)
-    # The user's test can be blind to rows and costs in small units, so the balanced errors count as well.
-    balanced = max(_largest(vector, 0.0) / _largest(x, _largest(z, 1.0)), products / max(1.0, objective))
-    return (
-        max(primal, dual, gap, 0.01 * balanced)
-        if math.isfinite(primal + dual + difference + balanced)
-        else math.inf
-    )
+def _select(
+    kept: Reductions, c: Vector, b: Vector, P: Rows, A: Rows, reduced_c: Vector, reduced_b: Vector
+) -> None:
+    P.select(kept.P, kept.columns, kept.places)
+    A.select(kept.A, kept.rows, kept.places)
+    reduce_data(kept, c, b, reduced_c, reduced_b)
 
 
-@summing_subroutine
-def _dot(first: Vector, second: Vector) -> float:
-    total = 0.0
-    for at in range(len(first)):
-        total += first[at] * second[at]
-    return total
+@inplace_kernel
+def _scale(units: Units, P: Rows, A: Rows) -> None:
+    P.scale(units.of_point, 1.0 / units.objective, units.of_point)
+    A.scale(units.of_point[len(P.pointers) - 1 :], 1.0 / units.objective, units.of_point)
 
 
-@subroutine
-def _largest(vector: Vector, largest: float) -> float:
-    for entry in vector:
-        largest = max(largest, abs(entry))
-    return largest
+@inplace_kernel
+def _scale_data(
+    kept: Reductions, units: Units, c: Vector, b: Vector, scaled_c: Vector, scaled_b: Vector
+) -> tuple[float, float, float]:
+    reduce_data(kept, c, b, scaled_c, scaled_b)
+    for column in range(len(scaled_c)):
+        scaled_c[column] /= units.of_residual[column]
+    for row in range(len(scaled_b)):
+        scaled_b[row] /= units.of_residual[len(scaled_c) + row]
+    return max(1.0, max_norm(c)), max(1.0, max_norm(b)), units.objective
 
 
-@subroutine
-def _primal_residual(
-    zero: int, starts: Indices, b: Vector, y: Vector, unit: Vector, size: float, Ax: Vector
-) -> float:
-    """Turn Ax into Ax + y - b, and return the user's measure of the distance of b - Ax from the cone."""
-    distance = 0.0
-    for row in range(starts[0]):
-        size = max(size, unit[row] * abs(Ax[row]))
-        Ax[row] -= b[row]
-        distance = max(distance, unit[row] * (abs(Ax[row]) if row < zero else Ax[row]))
-        Ax[row] += y[row]
-    for cone in range(len(starts) - 1):
-        head, end = starts[cone], starts[cone + 1]
-        size = max(size, unit[head] * abs(Ax[head]))
-        excess = Ax[head] - b[head]
-        Ax[head] = excess + y[head]
-        squares = y_squares = along = 0.0
-        for row in range(head + 1, end):
-            size = max(size, unit[head] * abs(Ax[row]))
-            squares += (Ax[row] - b[row]) ** 2
-            Ax[row] = Ax[row] - b[row] + y[row]
-            y_squares += y[row] * y[row]
-            along += y[row] * Ax[row]
-        distance = max(distance, unit[head] * max(excess, 0.5 * (excess + math.sqrt(squares))))
-        radius = math.sqrt(y_squares)
-        shift = 0.5 * (Ax[head] + along / radius)
-        if abs(shift) < 1e-3 * radius:  # It changes the high spectral value alone, and only slightly.
-            for row in range(head, end):
-                change = shift if row == head else shift / radius * y[row]
-                y[row] -= change
-                Ax[row] -= change
-    return distance / size
-
-
-@subroutine
-def _dual_residual(c: Vector, Px: Vector, unit: Vector, size: float, Atz: Vector) -> float:
-    """Turn A'z into Px + c + A'z, and return the user's measure of it."""
-    largest = 0.0
-    for column in range(len(c)):
-        size = max(size, unit[column] * max(abs(Px[column]), abs(Atz[column])))
-        Atz[column] += Px[column] + c[column]
-        largest = max(largest, unit[column] * abs(Atz[column]))
-    return largest / size
+@inplace_kernel
+def _load_slack(kept: Reductions, y: Vector, units: Vector, scaled: Vector) -> bool:
+    """False if a row that had no bound has one now."""
+    for index in range(len(scaled)):
+        scaled[index] = y[kept.rows[index]] / units[kept.width + index] if index >= kept.equations else 0.0
+    return max_norm(scaled) < 1e15

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._cones.cone import Step
 from ...._cones.jordan import arrow, max_norm
-from ...._cones.nesterov_todd import Scaling
-from ...._cones.spectral import decompose
+from ...._cones.spectral import SpectralOperator, decompose
 from ...._problems.base import Point
 from ...._problems.nonlinear_program import Linearization, NonlinearProgram, kkt_matrix
 from ...._types import Vector
@@ -55,6 +55,7 @@ class Descent:
         layout = self._layout
         self._weight, self._scales, self._units = _scales(problem, local, rescale)
         x = local.x / self._units
+        self._cones = layout.new_cones()
         self._model = ConvexModel(layout, len(x))
         self._mu, self._penalty = _FIRST_MU, 1e-2
 
@@ -90,16 +91,16 @@ class Descent:
             local, at = self.local, self._at
             self.error = problem._residual(local, self._multipliers(self._z))
             error = self._barrier_error(local, at, self._z)
-            scaling = Scaling(self._layout, at.slack, self._z)
+            inside = math.isfinite(self._cones.scale(at.slack, self._z))
             hessian = problem._hessian(local, self._multipliers(self._z), self._units)
             model.update(
                 scaled_matrix(hessian, self._weight * self._units, self._units),
                 scaled_matrix(local.jacobian, self._scales, self._units),
-                scaling.squared(),
+                SpectralOperator(self._layout, self._cones.weights.copy(), self._cones.frames.copy()),
             )
             # A maximum or a saddle passes the test of a solution, so it must be left before it is recorded.
             stationary = self.error <= 100.0 * monitor.tol or error <= 1e-5
-            if stationary and scaling.inside and escapes < _MOST_ESCAPES and self._escape():
+            if stationary and inside and escapes < _MOST_ESCAPES and self._escape():
                 escapes, least, idle = escapes + 1, math.inf, 0
                 continue
             # Differences are not exact, so a point that barely passes by them is improved once more.
@@ -114,7 +115,7 @@ class Descent:
                 stop_when_solved=enough,
             )
             self.diverged = max_norm(at.x) > _DIVERGED * first_size and at.objective < first_objective
-            if self.diverged or not scaling.inside or idle >= _PATIENCE:
+            if self.diverged or not inside or idle >= _PATIENCE:
                 return
             # Steps along a cone's curved boundary are short unless the point keeps near the path.
             width, boldest = (2.0, 0.03) if self._layout.soc_count else (10.0, 0.0)
@@ -253,7 +254,12 @@ class Descent:
 
     def _longest(self, inside: Vector, step: Vector) -> float:
         """The share of a step, at most 1, that stops just short of the cone's boundary."""
-        closeness = Scaling(self._layout, inside, inside).closeness(step)
+        # The second pass has a target that leaves y still, so that only the step of z counts.
+        scaled = Step(len(step))
+        self._cones.scale(inside, inside)
+        self._cones.complete(step, 0.0, scaled)
+        scaled.target[:] = -scaled.z
+        closeness = self._cones.complete(step, 0.0, scaled)
         fraction = min(max(0.99, 1.0 - self._mu), 0.99 if self._layout.soc_count else 1.0 - 1e-6)
         return fraction / closeness if closeness > fraction else 1.0
 

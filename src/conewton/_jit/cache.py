@@ -6,6 +6,7 @@ every file that it calls. So ours are stamped with a hash of all the package's s
 
 import hashlib
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,7 +14,8 @@ from functools import cache
 from numba import config
 from numba.core import caching
 
-_PACKAGE = os.path.dirname(os.path.abspath(__file__))
+_PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+_SETTING = threading.Lock()
 
 
 @cache
@@ -47,11 +49,12 @@ class InUserFolder(_StampedBySources, caching.UserWideCacheLocator):  # type: ig
 @contextmanager
 def our_locators() -> Iterator[None]:
     """Set Numba's ``CACHE_LOCATOR_CLASSES`` while a kernel is declared; other packages keep their own."""
-    theirs = config.CACHE_LOCATOR_CLASSES
-    config.CACHE_LOCATOR_CLASSES = ",".join(
-        f"{__name__}.{locator.__name__}" for locator in (InChosenFolder, BesideSources, InUserFolder)
-    )
-    try:
-        yield
-    finally:
-        config.CACHE_LOCATOR_CLASSES = theirs
+    with _SETTING:
+        theirs = config.CACHE_LOCATOR_CLASSES
+        config.CACHE_LOCATOR_CLASSES = ",".join(
+            f"{__name__}.{locator.__name__}" for locator in (InChosenFolder, BesideSources, InUserFolder)
+        )
+        try:
+            yield
+        finally:
+            config.CACHE_LOCATOR_CLASSES = theirs

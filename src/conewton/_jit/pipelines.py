@@ -1,0 +1,50 @@
+"""Numba's pipeline, changed to compile deep calls in a fraction of its time.
+
+Numba optimizes every function and makes its machine code, and then does both again for each caller. A callee
+of ours stays as plain LLVM code, which is linked and optimized once, with the outermost kernel.
+"""
+
+import gc
+from typing import Any
+
+from numba.core import codegen, compiler
+
+
+class _Unbuilt(codegen.JITCodeLibrary):  # type: ignore[misc]
+    @property
+    def codegen(self) -> Any:
+        return self
+
+    def set_env(self, name: str, environment: Any) -> None:
+        """There is no machine code to attach it to."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _Outermost(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def add_linking_library(self, library: Any) -> None:
+        if library not in self._linking_libraries:
+            super().add_linking_library(library)
+            for callee in library._linking_libraries if isinstance(library, _Unbuilt) else ():
+                self.add_linking_library(callee)
+
+
+class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        is_callee, thresholds = self.state.flags.no_cpython_wrapper, gc.get_threshold()
+        library = (_Unbuilt if is_callee else _Outermost)(
+            self.state.targetctx.codegen(), function.__qualname__
+        )
+        library.enable_object_caching()
+        self.state.library = library
+        gc.set_threshold(
+            thresholds[0] and 50_000, 20, 1000
+        )  # Full collections of the compiler's objects are slow.
+        try:
+            return super().compile_extra(function)
+        finally:
+            gc.set_threshold(*thresholds)

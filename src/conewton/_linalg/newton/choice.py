@@ -1,0 +1,20 @@
+"""Which form a cone program's Newton matrix takes."""
+
+from ..._cones.layout import Layout
+from ..._types import Indices
+from ..rows import Rows
+from .kkt import NewtonMatrix
+from .sparse_kkt import SparseKKT
+
+# Below this many nonzeros the sparse form wins even on dense data, for needing no Python.
+_FEWEST_DENSE = 20_000
+
+
+def newton_matrix(P: Rows, A: Rows, layout: Layout, hosts: Indices, *, cautious: bool) -> NewtonMatrix:
+    """The fastest form, or the most stable one. `hosts` is as for `SparseKKT`."""
+    if not cautious and len(P.values) + len(A.values) >= _FEWEST_DENSE:
+        from .dense_kkt import dense_kkt
+
+        if (matrix := dense_kkt(P, A, layout)) is not None:
+            return matrix
+    return SparseKKT(P, A, layout, layout.new_cones(), hosts, equations_wait=cautious)

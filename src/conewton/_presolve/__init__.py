@@ -1,0 +1,1 @@
+"""The presolve of a cone program, and its undo."""
