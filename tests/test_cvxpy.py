@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 
 import numpy as np
@@ -243,3 +244,19 @@ def test_rows_and_columns_have_the_models_names():
     assert "a variable within the objective" in columns
     row = data["A"].toarray()[rows.index("entry [1, 0] of constraints[2] (Y <= 5.0)")]
     assert [columns[column] for column in np.flatnonzero(row)] == ["Y[1, 0]"]
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_the_log_names_what_holds_a_solve_up(capsys):
+    x, cap = cp.Variable(3, name="x"), cp.Parameter(name="cap", value=3.0)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 5, x >= [0, 2, 0], x[1] <= cap])
+    assert problem.solve(solver="CONEWTON", verbose=True) == pytest.approx(2)
+    cap.value = 1.0
+    assert problem.solve(solver="CONEWTON", verbose=True) == np.inf
+    verdict = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("infeasible"))
+    assert "entry [1] of constraints[1]" in verdict and "constraints[2] (x[1] <= cap)" in verdict
+    assert problem.solver_stats.extra_stats.row_names is None
+
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1, x[0] >= 0.5])
+    problem.solve(solver="CONEWTON", verbose=True, max_iter=0)
+    assert re.search(r"iteration_limit: .*(constraints\[\d\]|x\[\d\])", capsys.readouterr().out)

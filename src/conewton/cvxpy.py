@@ -4,7 +4,6 @@ After this import, ``problem.solve(solver="CONEWTON")`` works, and so does ``sol
 """
 
 # ruff: noqa: E402  (a missing extra is reported before CVXPY is imported)
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -184,7 +183,7 @@ def _solve(solver: Solver, names: ModelNames | None) -> Result:
     if names is not None:
         problem._row_names, problem._column_names = names.rows(), names.columns()
     try:
-        return dataclasses.replace(solver.solve(), row_names=None, column_names=None)
+        return solver.solve()
     except MemoryError as error:
         raise SolverError(f"CONEWTON is out of memory: {error}") from error
     finally:
