@@ -6,6 +6,7 @@ from ..._problems.cone_program import ConeProgram
 from ..guesses import warn
 from ..lines import LineError
 from .model import Model
+from .program import cone_program
 from .sections import read_sections
 
 
@@ -22,7 +23,7 @@ def read_mps(chunks: Callable[[], Iterator[tuple[str, range]]]) -> ConeProgram:
             model = read_sections(Model(), chunks(), fixed=True)
         except LineError as as_fixed:
             raise (as_fixed if as_fixed.number > as_free.number else as_free) from None
-    program = model.program()
+    program = cone_program(model)
     for doubt in model.doubts.values():
         warn(doubt)
     return program
