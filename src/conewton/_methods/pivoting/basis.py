@@ -1,176 +1,109 @@
-"""Solves with the matrix B of the basic columns, and the exchange of one of them.
+"""The equations ``w - Mx + t cover = q`` in scaled units, and the choice of n basic variables.
 
-A dense basis is its inverse. Row r of that array is the solution for unit vector r, and is kept only while
-w[r] is not basic, as it is a unit vector otherwise. A sparse basis is LU factors and the product form of the
-exchanges since (Dantzig and Orchard-Hays 1954). The kernels take one of each, and the other is None.
+The variables are numbered x first, then t, then w. So variable n is t, and ``j + n + 1`` is the partner of
+x[j]. Position n of the basis stands for the variable that is about to enter it.
 """
 
-from typing import Any, NamedTuple
+import math
 
 import numpy as np
 
-from ..._jit import inplace_kernel, signed, summing_subroutine
-from ..._types import Dense, Indices, Integers, Vector
-from .state import Columns, Path, subtract_column
+from ..._jit import Compiled, inplace_kernel, rank_of
+from ..._types import Integers, Vector
 
-_MOST_EXCHANGES = 100
-# The exchanges have room for this many full columns.
-_ROOM = 30
+_MOST_SWEEPS = 12
+_BIAS = 1023  # Of a float's exponent.
 
 
-class Compressed(NamedTuple):
-    pointers: Indices
-    rows: Indices
-    values: Vector
+class Basis(Compiled):
+    """What the dense and the sparse basis share."""
 
+    size: int
+    entries: Vector  # The columns of -M, one after another.
+    cover: Vector
+    scales: Vector  # By variable. The user's x is its scale times ours, and our w is its scale times theirs.
+    basic: Integers  # The variable in each position.
+    positions: Integers  # By variable; -1 for those that are not basic.
 
-class SparseBasis(NamedTuple):
-    lower: Compressed
-    upper: Compressed
-    pivots: Vector
-    row_places: Indices
-    column_places: Indices
-    exchanges: Compressed  # Each is a direction, with its pivot first.
-    exchanged: Integers  # How many there are.
-    work: Vector
+    def __init__(self, size: int, entries: Vector) -> None:
+        self.size, self.entries, length = size, entries, 2 * size + 1
+        self.cover, self.scales = np.zeros(size), np.empty(length)
+        self.basic, self.positions = np.empty(length, np.int64), np.zeros(length, np.int64)
 
+    def column(self, variable: int) -> tuple[int, Vector]:
+        """Where the column of an x starts among the entries, and its own."""
+        raise NotImplementedError
 
-def factor_sparse(columns: Columns, path: Path, least_pivot: float) -> SparseBasis | None:
-    """The factors by SuperLU, or None if the basis is singular."""
-    import scipy.sparse as sp
-    from scipy.sparse.csgraph import structural_rank
-    from scipy.sparse.linalg import splu
+    def row(self, first: int, at: int) -> int:
+        """The row of entry `at` of the column that starts at `first`."""
+        raise NotImplementedError
 
-    size: int = columns.size
-    own = sp.csc_array((columns.values, columns.rows, columns.pointers), shape=(size, size))
-    parts = own, sp.csc_array(path.cover[:size, None]), sp.eye_array(size, format="csc")
-    matrix = sp.hstack(parts, format="csc")[:, path.basic[:size]]
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    if structural_rank(matrix.T) < size:
-        return None
-    try:
-        factors = splu(matrix, diag_pivot_thresh=0.5, relax=1, panel_size=4)
-    except RuntimeError:
-        return None
-    upper = factors.U
-    pivots, room = upper.diagonal(), _ROOM * size
-    if not np.abs(pivots).min() > least_pivot:
-        return None
-    exchanges = Compressed(
-        np.zeros(_MOST_EXCHANGES + 1, np.uint32), np.empty(room, np.uint32), np.empty(room)
-    )
-    places = factors.perm_r.astype(np.uint32), factors.perm_c.astype(np.uint32)
-    triangles = _compressed(factors.L), _compressed(upper)
-    return SparseBasis(*triangles, pivots, *places, exchanges, np.zeros(1, np.int64), np.empty(size))
+    def solve(self, rhs: Vector, solution: Vector) -> None:
+        """Solve with the matrix of the basic columns, for a vector by position."""
+        raise NotImplementedError
 
+    def update(self, direction: Vector, position: int, leaving: int) -> None:
+        """Account for a new column in a position; `direction` is the solution for it."""
+        raise NotImplementedError
 
-def _compressed(matrix: Any) -> Compressed:
-    return Compressed(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
-
-
-@inplace_kernel
-def invert_dense(columns: Columns, path: Path, inverse: Dense, wanted: Integers, least_pivot: float) -> bool:
-    """Pivot the variables `wanted` into the basis of all w, in any positions. False if they are dependent."""
-    size, stays = columns.size, path.noise
-    for row in range(size):
-        stays[row] = path.positions[size + 1 + row] >= 0
-        path.positions[size + 1 + row], path.basic[row] = row, size + 1 + row
-    for variable in wanted:
-        if variable <= size:
-            find_direction(columns, path, inverse, None, variable)
-            position, largest = -1, least_pivot
-            for row in range(size):
-                if not stays[row] and abs(path.direction[row]) > largest:
-                    position, largest = row, abs(path.direction[row])
-            if position < 0:
-                return False
-            stays[position] = 1.0
-            exchange(path, size, inverse, None, position)
-    return True
-
-
-@summing_subroutine
-def find_direction(
-    columns: Columns, path: Path, dense: Dense | None, sparse: SparseBasis | None, variable: int
-) -> None:
-    """Make a variable the entering one, and solve for its column."""
-    size = columns.size
-    path.column[:size] = 0.0
-    subtract_column(columns, path.cover, variable, -1.0, path.column, path.magnitudes)
-    solve(dense, sparse, path.positions[size + 1 :], path.column[:size], path.direction[:size])
-    path.basic[size], path.direction[size] = variable, -1.0
-
-
-@summing_subroutine
-def solve(
-    dense: Dense | None, sparse: SparseBasis | None, slack_positions: Integers, rhs: Vector, solution: Vector
-) -> None:
-    if dense is not None:
-        solution[:] = 0.0
-        for row in range(len(rhs)):
-            weight = rhs[row]
-            if slack_positions[row] >= 0:
-                solution[slack_positions[row]] += weight
-            elif weight != 0.0:
-                for position in range(len(rhs)):
-                    solution[position] += weight * dense[row, position]
-    if sparse is not None:
-        work, (pointers, rows, values) = sparse.work, sparse.exchanges
-        for row in range(len(rhs)):
-            work[sparse.row_places[row]] = rhs[row]
-        for column in range(len(rhs)):
-            if work[column] != 0.0:
-                _eliminate(sparse.lower, column, column, work[column], work)
-        for column in range(len(rhs) - 1, -1, -1):
-            if work[column] != 0.0:
-                _eliminate(sparse.upper, column, column, work[column] / sparse.pivots[column], work)
-        for position in range(len(rhs)):
-            solution[position] = work[sparse.column_places[position]]
-        for number in range(sparse.exchanged[0]):
-            position = signed(rows[pointers[number]])
-            if solution[position] != 0.0:
-                known = solution[position] / values[pointers[number]]
-                _eliminate(sparse.exchanges, number, position, known, solution)
-
-
-@summing_subroutine
-def _eliminate(matrix: Compressed, column: int, row: int, known: float, vector: Vector) -> None:
-    for at in range(matrix.pointers[column], matrix.pointers[column + 1]):
-        vector[matrix.rows[at]] -= known * matrix.values[at]
-    vector[row] = known
-
-
-@summing_subroutine
-def is_full(sparse: SparseBasis | None) -> bool:
-    """Whether the basis must be factored afresh before the next exchange."""
-    if sparse is None:
+    @inplace_kernel
+    def is_full(self) -> bool:
+        """Whether it must be factored afresh before the next exchange."""
         return False
-    count, used = sparse.exchanged[0], sparse.exchanges.pointers[sparse.exchanged[0]]
-    return count == _MOST_EXCHANGES or used + len(sparse.work) > len(sparse.exchanges.rows)
 
+    @inplace_kernel
+    def exchange(self, direction: Vector, position: int) -> None:
+        """Put the entering variable in a position."""
+        leaving, entering = self.basic[position], self.basic[self.size]
+        self.basic[position], self.positions[entering], self.positions[leaving] = entering, position, -1
+        self.update(direction, position, leaving)
 
-@summing_subroutine
-def exchange(path: Path, size: int, dense: Dense | None, sparse: SparseBasis | None, position: int) -> None:
-    """Put the entering variable in a position of the basis."""
-    direction, leaving, entering = path.direction, path.basic[position], path.basic[size]
-    path.basic[position], path.positions[entering], path.positions[leaving] = entering, position, -1
-    if dense is not None:
-        if leaving > size:
-            dense[leaving - size - 1, :] = 0.0
-            dense[leaving - size - 1, position] = 1.0
-        for row in range(size):
-            if path.positions[size + 1 + row] < 0 and dense[row, position] != 0.0:
-                weight = dense[row, position] / direction[position]
-                for other in range(size):
-                    dense[row, other] -= weight * direction[other]
-                dense[row, position] = weight
-    if sparse is not None:
-        pointers, rows, values = sparse.exchanges
-        at = signed(pointers[sparse.exchanged[0]])
-        rows[at], values[at] = position, direction[position]
-        for other in range(size):
-            if direction[other] != 0.0 and other != position:
-                at += 1
-                rows[at], values[at] = other, direction[other]
-        sparse.exchanged[0] += 1
-        pointers[sparse.exchanged[0]] = at + 1
+    @inplace_kernel
+    def subtract_column(self, variable: int, weight: float, total: Vector, magnitudes: Vector) -> None:
+        """Subtract a multiple of a variable's column, and add up the magnitudes of the terms."""
+        size, cover = self.size, self.cover
+        if variable > size:
+            total[variable - size - 1] -= weight
+            magnitudes[variable - size - 1] += abs(weight)
+        elif variable == size:
+            for row in range(size):
+                total[row] -= weight * cover[row]
+                magnitudes[row] += abs(weight * cover[row])
+        else:
+            first, entries = self.column(variable)
+            for at in range(len(entries)):
+                total[self.row(first, at)] -= weight * entries[at]
+                magnitudes[self.row(first, at)] += abs(weight * entries[at])
+
+    @inplace_kernel
+    def equilibrate(self) -> None:
+        """Scale a new matrix by the sweeps of Ruiz (2001), with powers of 2, which round nothing."""
+        # No basis has been chosen, so its arrays are free to hold exponents.
+        size, scales, powers, largest = self.size, self.scales, self.positions, self.basic
+        row_scales, row_powers, row_largest = scales[size + 1 :], powers[size + 1 :], largest[size + 1 :]
+        for _ in range(_MOST_SWEEPS):
+            for variable in range(len(largest)):
+                largest[variable] = -_BIAS
+            for column in range(size):
+                first, entries = self.column(column)
+                power, top = powers[column] - _BIAS, -_BIAS
+                for at in range(len(entries)):
+                    row = self.row(first, at)
+                    exponent = (rank_of(abs(entries[at])) >> 52) + power + row_powers[row]
+                    top, row_largest[row] = max(top, exponent), max(row_largest[row], exponent)
+                largest[column] = top
+            balanced = True
+            for variable in range(len(largest)):
+                largest[variable] *= largest[variable] > -_BIAS // 2  # Else empty, or as good as empty.
+                balanced &= abs(largest[variable]) <= 3
+            if balanced:
+                break
+            for variable in range(len(largest)):
+                powers[variable] -= largest[variable] // 2
+        for variable in range(len(scales)):
+            scales[variable] = math.exp2(float(powers[variable]))
+        for column in range(size):
+            first, entries = self.column(column)
+            scale = scales[column]
+            for at in range(len(entries)):
+                entries[at] *= scale * row_scales[self.row(first, at)]

@@ -42,7 +42,9 @@ class LinearPivoting:
         self.is_feasible = False
         if not monitor.history:
             # In tiny units or far out, a start may pass the test and still be wrong. One path tells.
-            residual = monitor.record(start or Point(np.zeros(len(q))), phase=PHASE, stop_when_solved=False)
+            known = None if start or problem.cones.zero else min(-float(q.min(initial=0.0)), 1.0)
+            first = start or Point(np.zeros(len(q)))
+            residual = monitor.record(first, phase=PHASE, estimate=known, stop_when_solved=False)
             if residual == 0.0:
                 raise Finished(Status.SOLVED)
         if self._box is None or self._box.M is not problem.M:
@@ -82,7 +84,7 @@ class LinearPivoting:
         box = LinearBox(skew, *(np.concatenate([bound, bound]) for bound in _bounds(size, zero)))
         for event, x in box.search(np.concatenate([cost, problem.q]), None, monitor, 2, False):
             if event is Event.RAY:
-                yield box.ray()[size:]
+                yield from (box.ray(noise)[size:] for noise in (0.0, 1e-12))
             monitor.record(Point(x[:size]), phase="diagnosis", estimate=math.inf)
             if event in (Event.SOLVED, Event.FAR):
                 self.is_feasible = True

@@ -1,25 +1,27 @@
 """Which paths are tried on a linear complementarity problem over a box, and in which order."""
 
-import math
 from collections.abc import Generator, Iterator
 from enum import Enum, auto
-from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse
 
-from ..._types import Dense, Matrix, Vector
+from ..._types import Matrix, Vector
 from ..monitor import Monitor
 from . import follow as paths
-from .basis import SparseBasis, factor_sparse, invert_dense
-from .starts import COLD, GUESSED, KEPT, place
-from .state import GAME, PIVOTS, SIGN, Columns, Path, equilibrate
+from .dense_basis import DenseBasis
+from .path import Path
+from .starts import COLD, GUESSED, KEPT, invert, place
+
+if TYPE_CHECKING:
+    from .sparse_basis import SparseBasis
 
 _LARGEST_ALWAYS_DENSE = 200
 _DENSE_ABOVE = 0.05  # The share of nonzero entries.
 # About this many operations, or 100 pivots if that is more, pass between two pauses.
-_STRETCH = 5e7
-# A first basis with a smaller pivot, in scaled units, counts as singular.
+_STRETCH = 50_000_000
+_ENDLESS = 2**31  # Pivots.
+# A first sparse basis with a smaller pivot, in scaled units, counts as singular.
 _LEAST_PIVOT = 1e-10
 # The cover of a split equation is small, so that the path stays near the points that satisfy it.
 _EQUATION_WEIGHT = 1e-3
@@ -36,6 +38,7 @@ class Event(Enum):
 
 
 Events = Iterator[tuple[Event, Vector]]
+_ENDS = {paths.SOLVED: Event.SOLVED, paths.FAR: Event.FAR, paths.RAY: Event.RAY}
 
 
 def has_dense_basis(M: Matrix) -> bool:
@@ -48,31 +51,26 @@ def has_dense_basis(M: Matrix) -> bool:
 class LinearBox:
     """Finds x within bounds with Mx + q complementary to it. It keeps the scaling and the last basis."""
 
-    def __init__(self, M: Matrix, lower: Vector, upper: Vector) -> None:
-        self.M, self._lower, self._upper = M, lower, upper
+    def __init__(self, M: Matrix, lower: Vector, upper: Vector, weights: Vector | float = 1.0) -> None:
+        self.M, self._lower, self._upper, self._weights = M, lower, upper, weights
         self._size = size = len(lower)
-        self._dense: Dense | None = None
-        self._sparse: SparseBasis | None = None
+        self._basis: DenseBasis | SparseBasis
         if has_dense_basis(M):
-            entries = np.negative((M if isinstance(M, np.ndarray) else M.toarray()).T, order="C")
-            self._columns, self._dense = Columns(size, entries.ravel(), None, None), np.empty((size, size))
-            work = size * size + 1000
+            self._basis, work = DenseBasis(M if isinstance(M, np.ndarray) else M.toarray()), size * size
         else:
-            M = scipy.sparse.csc_array(M)
-            self._columns = Columns(size, -M.data, M.indptr.astype(np.uint32), M.indices.astype(np.uint32))
-            work = 50 * size + 10 * M.nnz
-        self._path = path = Path.of_size(size)
-        equilibrate(self._columns, path.scales, path.positions, path.basic)
-        self._stretch = max(int(_STRETCH / work), 100)
-        self._weights: Vector | float = 1.0
-        self._vertex: Vector | None = None  # The solution whose basis is at hand.
+            from . import sparse_basis
+
+            self._basis = sparse_basis.SparseBasis(M)
+            work = 50 * size + 10 * len(self._basis.entries)
+        self._basis.equilibrate()
+        self._path, self._stretch = Path(self._basis, size), max(_STRETCH // (work + 1000), 100)
+        self._vertex: bytes | None = None  # The solution whose basis is at hand.
         self._split: _Split | None = None
-        self._ray_is_split = False
 
     @property
     def units(self) -> Vector:
         """The scales of x that balance M."""
-        return self._path.scales[: self._size]
+        return self._basis.scales[: self._size]
 
     def search(
         self, q: Vector, guess: tuple[Vector, Vector] | None, monitor: Monitor, restarts: int, patient: bool
@@ -83,97 +81,82 @@ class LinearBox:
         """
         size, path = self._size, self._path
         self._q, self._monitor, self._until_pause = q, monitor, self._stretch
-        path.counters[GAME], path.weights[:size], self._ray_is_split = 0, self._weights, False
-        if guess is not None and self._start(*guess):
-            yield from self._follow(paths.NO_GAME, 2 * size + 50)
-        most_pivots, rng = 10 * size + 200, None
+        path.is_game = self._ray_is_split = False
+        path.weights[:size] = self._weights
+        if guess is not None and self._start(guess):
+            yield from self._follow(paths.NO_GAME, 2 * size + 50, 0)
+        most_pivots, in_game = 10 * size + 200, 16 + size // 8
         for attempt in range(restarts + 1):
             if attempt:
-                rng = rng or np.random.default_rng(0)
-                path.weights[:size] = self._weights * rng.lognormal(0.0, 1.0 + 0.1 * attempt, size)
+                spread = np.random.default_rng(attempt).lognormal(0.0, 1.0 + 0.1 * min(attempt, 20), size)
+                path.weights[:size] = self._weights * spread
             if not self._start():
-                self._split = self._split or _Split(self.M, self._lower, self._upper)
-                self._ray_is_split = True
+                self._split, self._ray_is_split = (
+                    self._split or _Split(self.M, self._lower, self._upper),
+                    True,
+                )
                 yield from self._split.search(q, guess, monitor, restarts, patient)
                 return
-            most = math.inf if patient and attempt == restarts else most_pivots
-            ended = yield from self._follow(0, most)
-            if path.counters[GAME]:
-                yield from self._other_strategies(ended)
+            ended = yield from self._follow(
+                0, _ENDLESS if patient and attempt == restarts else most_pivots, in_game
+            )
+            if path.is_game:
+                yield from self._other_strategies(ended, in_game)
                 return
             if not ended:
-                most_pivots += most_pivots // 2
+                most_pivots = min(most_pivots + most_pivots // 2, _ENDLESS)
                 yield Event.TOO_LONG, self._x
 
-    def ray(self) -> Vector:
-        """The direction in which x left, after the event RAY."""
+    def ray(self, noise: float = 0.0) -> Vector:
+        """The direction in which x left at the event RAY, less its entries below a share of the largest."""
         if self._split is not None and self._ray_is_split:
-            return self._split.ray()
-        size, path = self._size, self._path
-        ray = np.zeros(2 * size + 1)
-        ray[path.basic[: size + 1]] = -path.counters[SIGN] * path.direction[: size + 1]
-        return ray[:size] * self.units
+            return self._split.ray(noise)
+        size, ray = self._size, np.zeros(2 * self._size + 1)
+        ray[self._basis.basic[: size + 1]] = -self._path.sign * self._path.direction
+        return np.where(np.abs(ray) > noise * self._path.largest, ray, 0.0)[:size] * self.units
 
-    def _other_strategies(self, ended: bool) -> Events:
+    def _other_strategies(self, ended: bool, first_pivots: int) -> Events:
         """Game paths differ widely in length, so many short tries beat one long (Codenotti et al. 2008)."""
         endings = int(ended)
-        for attempt in count(1):
+        for attempt in range(1, 20 * self._size):
             rounds, label = divmod(attempt, self._size)
             if endings > 3 or not self._start():  # Only rounding lets the search go on after an end.
                 return
-            endings += yield from self._follow(label, self._game_pivots << rounds)
+            endings += yield from self._follow(label, _ENDLESS, min(first_pivots << rounds, _ENDLESS))
 
-    @property
-    def _game_pivots(self) -> int:
-        return 16 + self._size // 8
-
-    def _start(self, x: Vector | None = None, y: Vector | None = None) -> bool:
+    def _start(self, guess: tuple[Vector, Vector] | None = None) -> bool:
         """Set up a cold basis, or the one that a guess suggests. False if it is singular."""
-        vertex, self._vertex = self._vertex, None
-        if x is None or y is None:
-            kind, x, y = COLD, self._q, self._q
-        else:
-            kind = KEPT if vertex is not None and (x == vertex).all() else GUESSED
-        basics = place(self._path, self._q, self._lower, self._upper, x, y, kind)
-        if kind == KEPT or (self._dense is not None and not basics):
-            return True
-        return self._factor(_LEAST_PIVOT)
+        kind = COLD if guess is None else KEPT if guess[0].tobytes() == self._vertex else GUESSED
+        self._vertex = None
+        basics = place(self._path, self._q, self._lower, self._upper, *(guess or (self._q, self._q)), kind)
+        return kind == KEPT or (not basics and type(self._basis) is DenseBasis) or self._factor(_LEAST_PIVOT)
 
     def _factor(self, least_pivot: float) -> bool:
         self._monitor.factorizations += 1
-        if self._dense is None:
-            self._sparse = factor_sparse(self._columns, self._path, least_pivot)
-            return self._sparse is not None
-        wanted = self._path.basic[: self._size].copy()
-        return invert_dense(self._columns, self._path, self._dense, wanted, least_pivot)
+        if isinstance(self._basis, DenseBasis):
+            return invert(self._path, self._basis.basic.copy())
+        return self._basis.factor(least_pivot)
 
-    def _follow(self, label: int, most_pivots: float) -> Generator[tuple[Event, Vector], None, bool]:
-        """Follow one path, with pauses. Returns whether it came to an end."""
-        path, done = self._path, 0
+    def _follow(
+        self, label: int, most: int, most_in_game: int
+    ) -> Generator[tuple[Event, Vector], None, bool]:
+        """Follow one path for at most so many pivots, with pauses. Returns whether it came to an end."""
+        done = 0
         while True:
             self._x = x = np.empty(self._size)
-            last = int(min(most_pivots, done + self._until_pause))
-            if label == 0:  # Whether it is a game is not known yet.
-                last = min(last, self._game_pivots)
-            ending = paths.follow(self._columns, path, self._dense, self._sparse, label, last, x)
-            pivots = int(path.counters[PIVOTS])
-            if label == 0 and path.counters[GAME]:
-                most_pivots = last
+            last = min(most, done + self._until_pause)
+            ending, pivots, is_game = paths.follow(self._path, label, last, most_in_game, x)
+            if ending in _ENDS:
+                if ending != paths.RAY and self._basis.positions[self._size] < 0:
+                    self._vertex = x.tobytes()
+                yield _ENDS[ending], x
+                return True
             self._until_pause -= pivots - done + 1
-            label, done = paths.RESUME, pivots
-            if ending in (paths.SOLVED, paths.FAR):
-                self._vertex = x.copy() if path.positions[self._size] < 0 else None
-                yield Event.SOLVED if ending == paths.SOLVED else Event.FAR, x
-                return True
-            if ending == paths.RAY:
-                yield Event.RAY, x
-                return True
-            if ending == paths.CYCLE:
-                return False
+            label, done, most = paths.RESUME, pivots, most_in_game if is_game else most
             if self._until_pause <= 0:
                 self._until_pause = self._stretch
                 yield Event.PAUSED, x
-            if done >= most_pivots:
+            if done >= most or ending == paths.CYCLE:
                 return False
             if ending == paths.STALE and not self._factor(0.0):
                 return True
@@ -194,8 +177,8 @@ class _Split:
         self._row_signs = signs[source] * self._column_signs
         self._is_split, self._size = free[source], size
         wide = M[source][:, source] * self._column_signs * self._row_signs[:, None]
-        self._box = LinearBox(wide, np.where(self._is_split, 0.0, lower[source]), upper[source])
-        self._box._weights = np.where(self._is_split, _EQUATION_WEIGHT, 1.0)
+        weights = np.where(self._is_split, _EQUATION_WEIGHT, 1.0)
+        self._box = LinearBox(wide, np.where(self._is_split, 0.0, lower[source]), upper[source], weights)
 
     def search(
         self, q: Vector, guess: tuple[Vector, Vector] | None, monitor: Monitor, restarts: int, patient: bool
@@ -206,8 +189,8 @@ class _Split:
         for event, x in self._box.search(self._row_signs * q[source], guess, monitor, restarts, patient):
             yield event, self._joined(x)
 
-    def ray(self) -> Vector:
-        return self._joined(self._box.ray())
+    def ray(self, noise: float) -> Vector:
+        return self._joined(self._box.ray(noise))
 
     def _joined(self, x: Vector) -> Vector:
         return np.bincount(self._source, self._column_signs * x, self._size).astype(np.float64)
