@@ -1,0 +1,302 @@
+"""Kernels for many symmetric matrices at once, each stored as the rows of a semidefinite cone.
+
+LAPACK sees such a triangle as the upper one, and every square matrix here is in its column order.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import Compiled, inplace_kernel, summing_kernel
+from .._linalg.blas import LEFT, PLAIN, RIGHT, TRANSPOSED, UPPER, VECTORS, dgemm, routine
+from .._types import Integers, Mask, Vector
+
+dsymv, dsyr2k, dtrmm, dtrsm = (routine("blas", name) for name in ("dsymv", "dsyr2k", "dtrmm", "dtrsm"))
+dgesvd, dpotrf, dsterf, dsyev, dsyevd, dsygst = (
+    routine("lapack", name) for name in ("dgesvd", "dpotrf", "dsterf", "dsyev", "dsyevd", "dsygst")
+)
+
+ROOT_HALF = math.sqrt(0.5)
+_OVERWRITE = np.uint8(ord("O"))
+# Up to this order two general products are faster than those that use the symmetry.
+SMALL = 80
+# Above this order the Lanczos method estimates the way to the boundary.
+LARGEST_EXACT = 32
+_LANCZOS_STEPS = 60
+
+
+class Triangles(Compiled):
+    """Matrix k has `orders[k]`, and starts at `rows[k]` in a vector and `squares[k]` among square matrices.
+
+    Its eigenvalues start at `lines[k]`. Methods take the numbers of the matrices to work on, as `chosen`.
+    """
+
+    orders: Integers
+    rows: Integers
+    squares: Integers
+    lines: Integers
+    largest: int
+
+    def __init__(self, orders: Integers) -> None:
+        self.orders, self.largest = orders, int(orders.max())
+        self.rows, self.squares, self.lines = (
+            np.append(0, np.cumsum(sizes)) for sizes in (orders * (orders + 1) // 2, orders * orders, orders)
+        )
+
+    @summing_kernel
+    def congruence(
+        self, chosen: Integers, frames: Vector, inward: bool, vector: Vector, result: Vector
+    ) -> None:
+        """F'VF if `inward`, and otherwise FVF'. The two vectors may be one."""
+        matrix, half = np.empty(self.largest * self.largest), np.empty(self.largest * self.largest)
+        for block in chosen:
+            n, frame = self.orders[block], frames[self.squares[block] :]
+            left, right = (TRANSPOSED, PLAIN) if inward else (PLAIN, TRANSPOSED)
+            unpack(vector[self.rows[block] :], n, matrix)
+            if n <= SMALL:
+                mirror(matrix, n)
+                dgemm(PLAIN, right, n, n, n, 1.0, matrix, n, frame, n, 0.0, half, n)
+                dgemm(left, PLAIN, n, n, n, 1.0, frame, n, half, n, 0.0, matrix, n)
+            else:  # V is a triangle plus its transpose.
+                for at in range(n):
+                    matrix[at * n + at] *= 0.5
+                for at in range(n * n):
+                    half[at] = frame[at]
+                dtrmm(LEFT if inward else RIGHT, UPPER, PLAIN, PLAIN, n, n, 1.0, matrix, n, half, n)
+                dsyr2k(UPPER, left, n, n, 1.0, frame, n, half, n, 0.0, matrix, n)
+            pack(matrix, n, 1.0, result[self.rows[block] :])
+
+    @summing_kernel
+    def decompose(self, chosen: Integers, vector: Vector, values: Vector, frames: Vector) -> None:
+        """Eigenvalues and eigenvectors; NaN for a matrix that is not finite."""
+        work, integers = _eigen_space(self.largest)
+        for block in chosen:
+            n, frame = self.orders[block], frames[self.squares[block] :]
+            unpack(vector[self.rows[block] :], n, frame)
+            _eigen(frame, n, values[self.lines[block] :], work, integers)
+
+    @summing_kernel
+    def compose(self, chosen: Integers, values: Vector, frames: Vector, vector: Vector) -> None:
+        """The matrices with these eigenvalues and eigenvectors."""
+        matrix, half = np.empty(self.largest * self.largest), np.empty(self.largest * self.largest)
+        for block in chosen:
+            n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.lines[block] :]
+            first, end = 0, n
+            while end > 1 and own[end - 1] == 0.0:
+                end -= 1
+            while first < end - 1 and own[first] == 0.0:
+                first += 1
+            for column in range(first, end):
+                for at in range(column * n, column * n + n):
+                    half[at] = own[column] * frame[at]
+            skip = first * n
+            dgemm(
+                PLAIN, TRANSPOSED, n, n, end - first, 1.0, (half, skip), n, (frame, skip), n, 0.0, matrix, n
+            )
+            pack(matrix, n, 1.0, vector[self.rows[block] :])
+
+    @summing_kernel
+    def find_outside(self, chosen: Integers, vector: Vector, outside: Mask) -> None:
+        """Mark the matrices that are neither positive definite nor zero."""
+        matrix, info = np.empty(self.largest * self.largest), np.empty(1, np.int32)
+        for block in chosen:
+            n, total = self.orders[block], 0.0
+            for row in range(self.rows[block], self.rows[block + 1]):
+                total += abs(vector[row])
+            info[0] = total != 0.0
+            if 0.0 < total < math.inf:
+                unpack(vector[self.rows[block] :], n, matrix)
+                dpotrf(UPPER, n, matrix, n, info)
+            outside[block] = info[0] != 0
+
+    @inplace_kernel
+    def pair(self, values: Vector, multiply: bool, pairs: Vector) -> None:
+        """For each entry (i, j), the product or the mean of the values i and j."""
+        for block in range(len(self.orders)):
+            own, row = values[self.lines[block] :], self.rows[block]
+            for i in range(self.orders[block]):
+                line = pairs[row:]
+                for j in range(i + 1):
+                    line[j] = own[i] * own[j] if multiply else 0.5 * (own[i] + own[j])
+                row += i + 1
+
+    @summing_kernel
+    def jordan_product(self, first: Vector, second: Vector, product: Vector) -> None:
+        """(UV + VU) / 2."""
+        area = self.largest * self.largest
+        one, other, matrix = np.empty(area), np.empty(area), np.empty(area)
+        for block in range(len(self.orders)):
+            n, row = self.orders[block], self.rows[block]
+            unpack(first[row:], n, one)
+            unpack(second[row:], n, other)
+            mirror(one, n)
+            mirror(other, n)
+            if n <= SMALL:
+                dgemm(PLAIN, PLAIN, n, n, n, 0.5, one, n, other, n, 0.0, matrix, n)
+                add_mirror(matrix, n)
+            else:
+                dsyr2k(UPPER, PLAIN, n, n, 0.5, one, n, other, n, 0.0, matrix, n)
+            pack(matrix, n, 1.0, product[row:])
+
+    @summing_kernel
+    def nesterov_todd(self, y: Vector, z: Vector, values: Vector, factors: Vector, inverses: Vector) -> bool:
+        """R and inverse(R)', which make R'ZR and inverse(R) Y inverse(R)' one diagonal matrix.
+
+        With Y = U'U, that matrix is the root of the eigenvalues of UZU'. False unless Y and Z are definite.
+        """
+        root, (work, integers) = np.empty(self.largest * self.largest), _eigen_space(self.largest)
+        for block in range(len(self.orders)):
+            n, own = self.orders[block], values[self.lines[block] :]
+            factor, inverse = factors[self.squares[block] :], inverses[self.squares[block] :]
+            unpack(y[self.rows[block] :], n, root)
+            unpack(z[self.rows[block] :], n, factor)
+            dpotrf(UPPER, n, root, n, integers)
+            if integers[0]:
+                return False
+            dsygst(2, UPPER, n, factor, n, root, n, integers)
+            _eigen(factor, n, own, work, integers)
+            if not own[0] > 0.0:
+                return False
+            for column in range(n):
+                own[column] = math.sqrt(own[column])
+                size = math.sqrt(own[column])
+                for at in range(column * n, column * n + n):
+                    factor[at], inverse[at] = factor[at] * (1.0 / size), factor[at] * size
+            dtrmm(LEFT, UPPER, TRANSPOSED, PLAIN, n, n, 1.0, root, n, factor, n)
+            dtrsm(LEFT, UPPER, PLAIN, PLAIN, n, n, 1.0, root, n, inverse, n)
+        return True
+
+    @summing_kernel
+    def left_singular(self, frames: Vector, values: Vector) -> None:
+        """Replace square matrices by their left singular vectors."""
+        work, info = np.empty(70 * self.largest), np.empty(1, np.int32)
+        for block in range(len(self.orders)):
+            n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.lines[block] :]
+            dgesvd(_OVERWRITE, PLAIN, n, n, frame, n, own, work, 1, work, 1, work, len(work), info)
+
+    @summing_kernel
+    def closeness(self, weights: Vector, step: Vector, closest: float) -> float:
+        """Minus the least eigenvalue of the step times the weights, entry by entry, if above `closest`."""
+        matrix, work = np.empty(self.largest * self.largest), np.empty(3 * self.largest + 4 * _LANCZOS_STEPS)
+        small = min(self.largest, LARGEST_EXACT)
+        trial, info = np.empty(small * small), np.empty(1, np.int32)
+        for block in range(len(self.orders)):
+            n, row, total = self.orders[block], self.rows[block], 0.0
+            for i in range(n):
+                line, own, factors = matrix[i * n :], step[row:], weights[row:]
+                for j in range(i + 1):
+                    line[j] = ROOT_HALF * own[j] * factors[j]
+                    total += line[j] * line[j]
+                line[i] = own[i] * factors[i]
+                row += i + 1
+            if not total < math.inf:
+                return math.inf
+            if 2.0 * total <= closest * closest:
+                continue
+            if n > LARGEST_EXACT:
+                closest = max(closest, -_least_eigenvalue(matrix, n, work))
+                continue
+            # Most of many blocks set no limit, which a Cholesky factor shows at a fraction of the cost.
+            for i in range(n):
+                for at in range(i * n, i * n + i + 1):
+                    trial[at] = matrix[at]
+                trial[i * n + i] += closest
+            dpotrf(UPPER, n, trial, n, info)
+            if info[0]:
+                dsyev(PLAIN, UPPER, n, matrix, n, work, (work, n), len(work) - n, info)
+                closest = max(closest, -work[0])
+        return closest
+
+
+@inplace_kernel
+def unpack(triangle: Vector, n: int, matrix: Vector) -> None:
+    """Fill the upper triangle of a square matrix."""
+    for i in range(n):
+        line, own = matrix[i * n :], triangle[i * (i + 1) // 2 :]
+        for j in range(i):
+            line[j] = ROOT_HALF * own[j]
+        line[i] = own[i]
+
+
+@inplace_kernel
+def pack(matrix: Vector, n: int, factor: float, triangle: Vector) -> None:
+    for i in range(n):
+        line, own = matrix[i * n :], triangle[i * (i + 1) // 2 :]
+        for j in range(i):
+            own[j] = 2.0 * ROOT_HALF * factor * line[j]
+        own[i] = factor * line[i]
+
+
+@inplace_kernel
+def mirror(matrix: Vector, n: int) -> None:
+    """Copy the upper triangle to the lower, in strips that stay in the cache."""
+    for strip in range(0, n, 16):
+        for j in range(min(strip + 16, n)):
+            for i in range(max(strip, j + 1), min(strip + 16, n)):
+                matrix[np.uint64(j * n + i)] = matrix[np.uint64(i * n + j)]
+
+
+@inplace_kernel
+def add_mirror(matrix: Vector, n: int) -> None:
+    """Add its transpose to a matrix, in the upper triangle."""
+    for i in range(n):
+        for j in range(i + 1):
+            matrix[np.uint64(i * n + j)] += matrix[np.uint64(j * n + i)]
+
+
+@summing_kernel
+def _eigen_space(n: int) -> tuple[Vector, NDArray[np.int32]]:
+    return np.empty(1 + 70 * n + 2 * n * n + 4160), np.empty(4 + 5 * n, np.int32)
+
+
+@inplace_kernel
+def _eigen(matrix: Vector, n: int, values: Vector, work: Vector, integers: NDArray[np.int32]) -> None:
+    total = 0.0
+    for i in range(n):
+        line = matrix[i * n :]
+        for j in range(i + 1):
+            total += abs(line[j])
+    integers[0] = 1
+    if total < math.inf:
+        dsyevd(VECTORS, UPPER, n, matrix, n, values, work, len(work), (integers, 1), 3 + 5 * n, integers)
+    if integers[0]:
+        for at in range(n):
+            values[at] = math.nan
+        for at in range(n * n):
+            matrix[at] = math.nan
+
+
+@summing_kernel
+def _least_eigenvalue(matrix: Vector, n: int, work: Vector) -> float:
+    """An estimate, by the Lanczos method, less its last change."""
+    most, info = min(_LANCZOS_STEPS, n), np.empty(1, np.int32)
+    old, vector, new, rest = work[:n], work[n : 2 * n], work[2 * n : 3 * n], work[3 * n :]
+    diagonal, beside, values, spoilt = rest[:most], rest[most:], rest[2 * most :], rest[3 * most :]
+    length, least, change = 0.0, math.inf, 0.0
+    for at in range(n):
+        vector[at], new[at] = 0.0, (at * at * 7919 + 104729 * at + 13) % 1009 - 504.5
+        length += new[at] * new[at]
+    length = math.sqrt(length)
+    for steps in range(1, most + 1):
+        for at in range(n):
+            old[at], vector[at] = vector[at], new[at] * (1.0 / length)
+        dsymv(UPPER, n, 1.0, matrix, n, vector, 1, 0.0, new, 1)
+        along = squares = 0.0
+        for at in range(n):
+            new[at] -= length * old[at]
+            along += new[at] * vector[at]
+        for at in range(n):
+            new[at] -= along * vector[at]
+            squares += new[at] * new[at]
+        diagonal[steps - 1] = along
+        beside[steps - 1] = length = math.sqrt(squares)
+        exhausted = length <= 1e-9 * abs(along)
+        if steps % 4 == 0 or steps == most or exhausted:
+            for at in range(steps):
+                values[at], spoilt[at] = diagonal[at], beside[at]
+            dsterf(steps, values, spoilt, info)
+            least, change = values[0], 0.0 if exhausted else least - values[0]
+            if change <= 2e-3 * max(-least, 0.5):
+                break
+    return least - change
