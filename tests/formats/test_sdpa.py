@@ -24,6 +24,12 @@ def test_diagonal_blocks_become_half_lines_and_the_others_cones(read):
     np.testing.assert_allclose(problem.b - problem.A @ x, slack)
 
 
+def test_the_example_reaches_its_optimum(read):
+    result = cn.solve(read(SDPA))
+    assert result.success
+    assert result.objective == pytest.approx(-41.9)
+
+
 SAVED = {
     "bare": SDPA.replace(" = mDIM", "").replace("(2, -2) = bLOCKsTRUCT", "2 -2").replace('"An example\n', ""),
     "remarks without spaces": SDPA.replace(" = ", "="),
@@ -75,3 +81,13 @@ def test_files_as_people_save_them(read, monkeypatch, name, chunk):
 def test_a_fault_is_named_with_its_line(read, old, new, message):
     with pytest.raises(ValueError, match=r"problem\.dat-s: " + message):
         read(SDPA.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [("sdp/truss1.dat-s", -8.999996), ("sdp/control1.dat-s", 17.78463), ("sedumi/truss5.mat", 132.6356779)],
+)
+def test_public_files_reach_their_published_optima(data, name, optimum):
+    result = cn.solve(cn.read(data / f"{name}.gz"))
+    assert result.success
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
