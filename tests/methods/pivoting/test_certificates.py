@@ -5,6 +5,7 @@ import pytest
 
 import conewton as cn
 from benchmarks import checker
+from benchmarks.far_sizes import cases
 from benchmarks.pivoting import families
 from conewton._problems.complementarity_certificate import assess_infeasibility
 
@@ -64,3 +65,10 @@ def test_a_far_point_that_passes_only_by_its_size_is_no_solution():
     result = cn.solve(cn.LinearComplementarity(M, [41, -44, 17, 16, -3, 1e9, 1e11, 4e10], cn.Cones(1, 7)))
     assert result.status == "infeasible"
     np.testing.assert_allclose(3 * result.z, [-1, 1, 2, 3, 0, 0, 0, 0], rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", [219, 247, 807, 1611, 2115, 2227])
+def test_nor_is_one_that_path_following_finds_over_cones(seed):
+    case = cases.case(seed)
+    assert case.truth == "infeasible" and case.problem.cones.soc
+    assert cases.verdict(case, cases.solve(case)) == "settled"

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING
 
 from ..._problems.base import Point, Problem
+from ..._problems.complementarity_certificate import may_hide_contradiction
 from ..._problems.linear_complementarity import LinearComplementarity
-from ..monitor import Monitor
+from ..._result import Status
+from ..monitor import Finished, Monitor
 from ..pivoting.lemke import is_polyhedral
 from ..pivoting.linear import LinearPivoting
 from ..pivoting.linear_box import has_dense_basis
@@ -39,8 +41,16 @@ class LinearDefault:
         from .complementarity_path import ComplementarityPath
 
         self._path = self._path or ComplementarityPath()
-        self._path.run(problem, start, monitor)
-        if not (first and pivoting.is_feasible):
+        is_feasible = first and pivoting.is_feasible
+        try:
+            self._path.run(problem, start, monitor)
+        except Finished as ending:
+            if ending.status == Status.SOLVED and not is_feasible:
+                x = monitor.best_answer(lambda: problem._start_point(start)).x
+                if may_hide_contradiction(problem, x):
+                    certify_if_infeasible(problem, monitor)
+            raise
+        if not is_feasible:
             certify_if_infeasible(problem, monitor)
         if can_pivot and not first:
             pivoting.run(problem, start, monitor, 1, diagnose=False)

@@ -1,6 +1,7 @@
 """Whether a linear complementarity problem over any cones has a feasible point, asked as a cone program."""
 
 import math
+from weakref import WeakSet
 
 import numpy as np
 import scipy.sparse
@@ -16,12 +17,15 @@ from ..choice import choose_engine
 from ..monitor import Finished, Monitor
 
 _MOST_STEPS = 150
-# Entries of a certificate that weigh less than these shares of the heaviest are tried as zeros.
-_NOISE_LEVELS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
+# The solves that have asked already.
+_ASKED: WeakSet[Monitor] = WeakSet()
 
 
 def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> None:
-    """End the solve if no x in the dual cone has Mx + q in K."""
+    """End the solve if no x in the dual cone has Mx + q in K. A second call in one solve does nothing."""
+    if monitor in _ASKED:
+        return
+    _ASKED.add(monitor)
     program, places = _program(problem)
     stops: list[Finished] = []
 
@@ -44,15 +48,13 @@ def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> N
     finally:
         monitor.factorizations += inner.factorizations
     if inner.certificate is not None and (multipliers := inner.certificate[1].z) is not None:
-        z = multipliers[places]
-        weights = np.abs(z) * (abs(problem.M) @ np.ones(len(z)) + np.abs(problem.q))
-        for level in _NOISE_LEVELS:
-            cleaned = np.where(weights >= level * weights.max(), z, 0.0)
-            monitor.certify(Status.INFEASIBLE, assess_infeasibility(problem, cleaned, monitor.tol))
+        z, slack = np.split(multipliers[places], [len(problem.q)])
+        slack = np.concatenate([np.zeros(problem.cones.zero), slack])
+        monitor.certify(Status.INFEASIBLE, assess_infeasibility(problem, z, monitor.tol, slack))
 
 
 def _program(problem: LinearComplementarity) -> tuple[ConeProgram, Integers]:
-    """The program, and which of its rows are Mx + q. Each cone is its own dual, and comes twice."""
+    """The program, and the rows of Mx + q and then of x. Each cone is its own dual, and comes twice."""
     cones, M, size = problem.cones, problem.M, len(problem.q)
     kinds = np.searchsorted(np.cumsum([cones.zero, cones.nonneg, sum(cones.soc)]), np.arange(size), "right")
     order = np.argsort(np.concatenate([kinds, kinds[cones.zero :]]), kind="stable")
@@ -62,4 +64,4 @@ def _program(problem: LinearComplementarity) -> tuple[ConeProgram, Integers]:
         rows = scipy.sparse.vstack([M, scipy.sparse.eye_array(size, format="csr")[cones.zero :]], "csr")
     b = np.concatenate([problem.q, np.zeros(size - cones.zero)])
     doubled = Cones(cones.zero, 2 * cones.nonneg, 2 * cones.soc, 2 * cones.psd)
-    return ConeProgram(np.zeros(size), -rows[order], b[order], doubled), np.argsort(order)[:size]
+    return ConeProgram(np.zeros(size), -rows[order], b[order], doubled), np.argsort(order)

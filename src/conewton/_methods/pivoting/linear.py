@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._problems.base import Point
-from ..._problems.complementarity_certificate import assess_infeasibility
+from ..._problems.complementarity_certificate import assess_infeasibility, may_hide_contradiction
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._result import Status
 from ..._types import Vector
@@ -57,7 +57,7 @@ class LinearPivoting:
                     Status.INFEASIBLE, assess_infeasibility(problem, self._box.ray(), monitor.tol)
                 )
             if diagnose and (
-                event is Event.RAY or (event is Event.FAR and _may_miss(problem, x, monitor.tol))
+                event is Event.RAY or (event is Event.FAR and may_hide_contradiction(problem, x))
             ):
                 diagnose = False
                 monitor.consider(Point(x))
@@ -89,14 +89,6 @@ class LinearPivoting:
             if event in (Event.SOLVED, Event.FAR):
                 self.is_feasible = True
                 return
-
-
-def _may_miss(problem: LinearComplementarity, x: Vector, tol: float) -> bool:
-    """Whether some row holds only by the allowance for the size of its terms."""
-    miss = -(problem.M @ x + problem.q)
-    miss[: problem.cones.zero] = np.abs(miss[: problem.cones.zero])
-    rounding = 2e-16 * (abs(problem.M) @ np.abs(x))
-    return bool((miss + rounding > tol * np.maximum(1.0, np.abs(problem.q))).any())
 
 
 def _bounds(size: int, equations: int) -> tuple[Vector, Vector]:
