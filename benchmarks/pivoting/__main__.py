@@ -26,6 +26,7 @@ from ..isolation import limit_threads
 from . import families
 
 TOL = 1e-8
+KINDS = families.DENSE_KINDS + families.HARD_KINDS
 REPEATS, ENOUGH_SECONDS = 5, 0.02
 # QuantEcon cycles on some degenerate games. Its paths on the others are far shorter than this.
 MOST_PEER_PIVOTS = 10_000
@@ -102,7 +103,7 @@ def dense(options):
     runs = []
     for size in options.sizes:
         seeds = range(max(1, options.count * 50 // max(size, 50)))
-        cases = list(itertools.product(enumerate(families.DENSE_KINDS), seeds))
+        cases = list(itertools.product(enumerate(KINDS), seeds))
         problems = [
             families.dense_data(np.random.default_rng([size, number, seed]), kind, size)
             for (number, kind), seed in cases
@@ -115,7 +116,7 @@ def dense(options):
             runs.append(({size, kind, "all"}, ours, (error(x) <= TOL, their_time)))
     rows = [
         [group, *compare(*zip(*(pair for groups, *pair in runs if group in groups), strict=True))]
-        for group in (*options.sizes, *families.DENSE_KINDS, "all")
+        for group in (*options.sizes, *KINDS, "all")
     ]
     print(tables.table(["Rows, or kind", *comparison_header("Siconos")], rows))
 
@@ -151,7 +152,7 @@ def main(argv=None):
     )
     parser.add_argument("--count", type=int, default=10, help="small dense problems of each kind and size")
     parser.add_argument("--sizes", type=int, nargs="+", default=[10, 25, 50, 100, 250, 500], metavar="ROWS")
-    parser.add_argument("--time-limit", type=float, default=2.0, help="seconds, for our dense solves")
+    parser.add_argument("--time-limit", type=float, default=1.0, help="seconds, for our dense solves")
     parser.add_argument("--siconos-python", default="/usr/bin/python3", metavar="PATH")
     options = parser.parse_args(argv)
     if unknown := set(options.parts) - set(parts):

@@ -7,7 +7,9 @@ import conewton as cn
 
 from .. import planted
 
-DENSE_KINDS = ("definite", "monotone", "positive", "linear program", "integer", "far units", "indefinite")
+DENSE_KINDS = ("definite", "monotone", "positive", "linear program", "integer", "far units")
+# No method is sure to solve these, although they have solutions.
+HARD_KINDS = ("indefinite", "random")
 INFEASIBLE_CONES = ("half lines", "equations", "cones")
 
 
@@ -56,8 +58,8 @@ def dense_data(rng: np.random.Generator, kind: str, size: int) -> tuple[np.ndarr
             M, q = dense_data(rng, "monotone", size)
             rows, columns = 10.0 ** rng.uniform(-3, 3, (2, size))
             return rows[:, None] * M * columns, rows * q
-        case _:  # No method is sure to solve these.
-            M = square / np.sqrt(size) + 0.8 * np.eye(size)
+        case _:
+            M = square / np.sqrt(size) + (0.5 if kind == "indefinite" else 0.0) * np.eye(size)
     return M, y - M @ x
 
 

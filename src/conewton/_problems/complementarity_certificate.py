@@ -22,7 +22,7 @@ def assess_infeasibility(
 
     If it is in K, then z'(Mx + q) <= -1 for every x in the dual cone, so Mx + q is never in K. The residual
     is the least share by which entries of M must change for that. It is infinite unless q'z stays negative
-    when those of q change by `tol`. `slack` is a guess of a point of K that needs less change than the nearest.
+    when those of q change by `tol`. `slack` is a point of K that may need less change than the nearest.
     """
     layout, residual = problem.cones._layout, math.inf
     z = project_dual(layout, z)

@@ -18,7 +18,7 @@ def test_a_falling_body_is_certified_at_once():
 
 @pytest.mark.parametrize("monotone", [True, False])
 @pytest.mark.parametrize("cones", families.INFEASIBLE_CONES)
-@pytest.mark.parametrize(("size", "sparse"), [(8, False), (40, False), (300, True)])
+@pytest.mark.parametrize(("size", "sparse"), [(8, False), (40, False), (450, True)])
 def test_generated_problems(size, sparse, cones, monotone):
     rng = np.random.default_rng(size)
     problem = families.infeasible_pair(rng, size, cones, monotone=monotone, sparse=sparse)[0]
@@ -67,7 +67,7 @@ def test_a_far_point_that_passes_only_by_its_size_is_no_solution():
     np.testing.assert_allclose(3 * result.z, [-1, 1, 2, 3, 0, 0, 0, 0], rtol=1e-9)
 
 
-@pytest.mark.parametrize("seed", [219, 247, 807, 1611, 2115, 2227])
+@pytest.mark.parametrize("seed", [219, 247, 807, 539, 1611, 2115, 2227])
 def test_nor_is_one_that_path_following_finds_over_cones(seed):
     case = cases.case(seed)
     assert case.truth == "infeasible" and case.problem.cones.soc

@@ -25,7 +25,7 @@ def murty(size):
     return cn.LinearComplementarity(np.eye(size) + 2 * np.tri(size, k=-1), -np.cumsum(0.5 ** np.arange(size)))
 
 
-@pytest.mark.parametrize("kind", [kind for kind in families.DENSE_KINDS if kind != "indefinite"])
+@pytest.mark.parametrize("kind", families.DENSE_KINDS)
 def test_one_path_solves_the_classes_that_lemke_is_sure_of(kind):
     for seed, size in enumerate([3, 8, 20, 60] * 5):
         problem = cn.LinearComplementarity(*families.dense_data(np.random.default_rng(seed), kind, size))
@@ -45,7 +45,7 @@ def test_games_in_any_order_of_the_strategies(size, integer):
 
 
 def test_a_lopsided_game_is_sparse():
-    pair = np.random.default_rng(0).random((2, 4, 300))
+    pair = np.random.default_rng(0).random((2, 4, 450))
     result = cn.solve(cn.LinearComplementarity(*families.game_data(*pair)), method="lemke")
     assert families.regret(*pair, result.x) <= 1e-10
 
@@ -68,7 +68,7 @@ def test_ties_do_not_make_it_cycle():
     np.testing.assert_allclose(cn.solve(problem, method=PLAIN).x, 1 / 3)
 
 
-@pytest.mark.parametrize(("pattern", "size"), [("dense", 40), ("banded", 400)])
+@pytest.mark.parametrize(("pattern", "size"), [("dense", 40), ("banded", 450)])
 @pytest.mark.parametrize("singular", [False, True])
 def test_equations(pattern, size, singular):
     rng = np.random.default_rng(1)
@@ -133,7 +133,7 @@ def test_a_solver_keeps_its_basis(size):
     solver.update(q=q - 0.2)
     after = solver.solve()
     assert passes(solver.problem, after) and (after.x > 0).sum() > (before.x > 0).sum()
-    assert after.factorizations <= (size > 200)
+    assert after.factorizations <= (size > 400)
     solver.update(M=1.1 * M.T)
     assert passes(solver.problem, solver.solve())
 
@@ -177,3 +177,37 @@ def test_a_start_that_passes_only_by_its_units_is_not_the_answer(start):
     result = cn.solve(cn.LinearComplementarity([[1e-10]], [-2e-10]), start=start)
     assert result.success and result.x == pytest.approx([2.0])
     assert cn.solve(cn.LinearComplementarity([[-1e-10]], [-2e-10]), start=start).status == "infeasible"
+
+
+def test_the_default_pivots_when_smoothing_stalls_on_a_function():
+    pivoted = 0
+    for seed in range(4):
+        pair = families.payoffs(np.random.default_rng(seed), 30, integer=False)
+        M, q = families.game_data(*pair)
+        result = cn.solve(cn.Complementarity(lambda x, M=M, q=q: M @ x + q, cn.Cones(nonneg=60)))
+        assert result.success and families.regret(*pair, result.x) <= 1e-7
+        pivoted += result.history[-1].phase == "pivoting"
+    assert pivoted
+
+
+def test_the_default_pivots_last_on_a_large_sparse_problem():
+    pair = np.random.default_rng(0).random((2, 10, 600))
+    result = cn.solve(cn.LinearComplementarity(*families.game_data(*pair)))
+    assert result.success and families.regret(*pair, result.x) <= 1e-7
+    assert (result.history[0].phase, result.history[-1].phase) == ("path", "pivoting")
+
+
+@pytest.mark.parametrize(
+    ("M", "q", "equations", "x"),
+    [
+        (np.zeros((0, 0)), [], 0, []),
+        ([[0, 1], [1, 0]], [2, -3], 2, [3, -2]),
+        ([[0, 0], [0, 1]], [0, -1], 1, [0, 1]),
+        ([[1e300]], [-1e300], 0, [1]),
+        ([[1e-140]], [-1], 0, [1e140]),
+    ],
+)
+def test_edge_cases(M, q, equations, x):
+    problem = cn.LinearComplementarity(M, q, cn.Cones(equations, len(q) - equations))
+    result = cn.solve(problem, method="lemke")
+    assert result.success and result.x == pytest.approx(x)

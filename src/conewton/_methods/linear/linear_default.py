@@ -1,5 +1,6 @@
 """The default for linear complementarity: pivots, path following, then the nonlinear default."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..._problems.base import Point, Problem
@@ -52,6 +53,5 @@ class LinearDefault:
             raise
         if not is_feasible:
             certify_if_infeasible(problem, monitor)
-        if can_pivot and not first:
-            pivoting.run(problem, start, monitor, 1, diagnose=False)
-        ComplementarityDefault().run(problem, start, monitor)
+        pivot = partial(pivoting.run, problem, start, monitor, 1, diagnose=False)
+        ComplementarityDefault().run(problem, start, monitor, pivot if can_pivot and not first else None)

@@ -17,6 +17,7 @@ from ..choice import choose_engine
 from ..monitor import Finished, Monitor
 
 _MOST_STEPS = 150
+_OUTLYING = 1e4
 # The solves that have asked already.
 _ASKED: WeakSet[Monitor] = WeakSet()
 
@@ -27,6 +28,22 @@ def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> N
         return
     _ASKED.add(monitor)
     program, places = _program(problem)
+    if _ask(program, places, problem, monitor) == Status.SOLVED or not problem.q.any():
+        return
+    # Rows of another order of magnitude can stall it, and a proof without them is a proof too.
+    sizes, half_lines = (
+        np.abs(program.b),
+        slice(program.cones.zero, program.cones.zero + program.cones.nonneg),
+    )
+    outlying = np.zeros(len(sizes), bool)
+    outlying[half_lines] = sizes[half_lines] > _OUTLYING * np.quantile(sizes[sizes > 0.0], 0.25)
+    if outlying.any():
+        _ask(program._updated(b=np.where(outlying, np.inf, program.b)), places, problem, monitor)
+
+
+def _ask(program: ConeProgram, places: Integers, problem: LinearComplementarity, monitor: Monitor) -> Status:
+    """Solve the program within the monitor's limits, and offer it the certificate if there is one."""
+    status = Status.STALLED
     stops: list[Finished] = []
 
     def log(entry: Iteration) -> bool:
@@ -42,7 +59,8 @@ def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> N
     inner = Monitor(program, tol=0.25 * min(monitor.tol, 1e-8), max_iter=_MOST_STEPS, callback=log)
     try:
         choose_engine(program, None).run(program, None, inner)
-    except Finished:
+    except Finished as ending:
+        status = ending.status
         if stops:
             raise stops[0] from None
     finally:
@@ -51,6 +69,7 @@ def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> N
         z, slack = np.split(multipliers[places], [len(problem.q)])
         slack = np.concatenate([np.zeros(problem.cones.zero), slack])
         monitor.certify(Status.INFEASIBLE, assess_infeasibility(problem, z, monitor.tol, slack))
+    return status
 
 
 def _program(problem: LinearComplementarity) -> tuple[ConeProgram, Integers]:

@@ -16,10 +16,12 @@ from .starts import COLD, GUESSED, KEPT, invert, place
 if TYPE_CHECKING:
     from .sparse_basis import SparseBasis
 
-_LARGEST_ALWAYS_DENSE = 200
+_LARGEST_ALWAYS_DENSE = 400
 _DENSE_ABOVE = 0.05  # The share of nonzero entries.
 # About this many operations, or 100 pivots if that is more, pass between two pauses.
 _STRETCH = 50_000_000
+# Where other methods wait their turn, a path gets at most this many.
+_MOST_STRETCHES = 150
 _ENDLESS = 2**31  # Pivots.
 # A first sparse basis with a smaller pivot, in scaled units, counts as singular.
 _LEAST_PIVOT = 1e-10
@@ -81,11 +83,12 @@ class LinearBox:
         """
         size, path = self._size, self._path
         self._q, self._monitor, self._until_pause = q, monitor, self._stretch
+        longest = _ENDLESS if patient else _MOST_STRETCHES * self._stretch
         path.is_game = self._ray_is_split = False
         path.weights[:size] = self._weights
         if guess is not None and self._start(guess):
-            yield from self._follow(paths.NO_GAME, 2 * size + 50, 0)
-        most_pivots, in_game = 10 * size + 200, 16 + size // 8
+            yield from self._follow(paths.NO_GAME, min(2 * size + 50, longest), 0)
+        most_pivots, in_game = min(10 * size + 200, longest), 16 + size // 8
         for attempt in range(restarts + 1):
             if attempt:
                 spread = np.random.default_rng(attempt).lognormal(0.0, 1.0 + 0.1 * min(attempt, 20), size)

@@ -23,6 +23,7 @@ _MEMORY, _FIRST_LEEWAY = 5, 20.0
 _PATIENCE = 12
 # Unless patient, they also end when x outgrows its first step by this factor: F may only fade far away.
 _RUNAWAY = 1e3
+_MOST_ITERATIONS = 200  # Likewise.
 
 
 def pivot_on_linearizations(
@@ -35,7 +36,7 @@ def pivot_on_linearizations(
     patient: bool = False,
 ) -> None:
     """Steps from x, where F has the finite `value`, within `bounds`. Returns only if they fail."""
-    ones = np.ones(len(x))
+    ones, last_iteration = np.ones(len(x)), math.inf if patient else monitor.iterations + _MOST_ITERATIONS
     jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)
     rows, units = equilibrate(jacobian, model.domain.layout, None)
     scaled = model.domain.scaled(units)
@@ -47,6 +48,8 @@ def pivot_on_linearizations(
     def trials(x: Vector, value: Vector, jacobian: Matrix) -> Iterator[tuple[float, Vector]]:
         for shift in _SHIFTS:
             shifted = _plus_diagonal(jacobian, shift / (rows * units)) if shift else jacobian
+            if monitor.iterations > last_iteration:
+                return
             target = _solve(model, shifted, x, value, bounds, monitor, restarts, patient and not shift)
             if target is not None and not np.array_equal(target, x):
                 for length in _LENGTHS:

@@ -125,10 +125,12 @@ def start_game(path: Path, label: int) -> bool:
     entering = label
     for _ in range(2):
         path.find_direction(entering)
-        last, step = 0, 0.0
+        last, step = -1, 0.0
         for position in range(size):
             if direction[position] < 0.0 and values[basic[position]] < step * direction[position]:
                 last, step = position, values[basic[position]] / direction[position]
+        if last < 0:  # The values have overflowed.
+            return False
         for position in range(size + 1):
             values[basic[position]] -= step * direction[position]
         leaving = basic[last]

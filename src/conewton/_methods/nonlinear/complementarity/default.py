@@ -1,5 +1,7 @@
 """The default for complementarity problems that need not be monotone."""
 
+from collections.abc import Callable
+
 from ...._cones.jordan import max_norm
 from ...._linalg.newton.general import GeneralSystem
 from ...._problems.base import Point, Problem
@@ -21,12 +23,14 @@ class ComplementarityDefault:
     def __init__(self) -> None:
         self._newton: GeneralSystem | None = None
 
-    def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
+    def run(
+        self, problem: Problem, start: Point | None, monitor: Monitor, pivot: Callable[[], None] | None = None
+    ) -> None:
         start = problem._start_point(None) if start is None else start
         model, default = model_of(problem, start.x)
         if self._newton is None or self._newton.layout.size != len(start.x):
             self._newton = GeneralSystem(model.domain.layout)
-        solve_model(model, start.x, default, self._newton, monitor)
+        solve_model(model, start.x, default, self._newton, monitor, pivot)
 
 
 def model_of(problem: Problem, start: Vector) -> tuple[Model, Vector]:

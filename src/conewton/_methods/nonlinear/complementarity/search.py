@@ -1,7 +1,7 @@
 """The order in which the default tries its steps on a complementarity problem, and its restarts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import cycle
 
 import numpy as np
@@ -28,9 +28,17 @@ _LARGEST_PIVOTED, _PIVOTING_RESTARTS = 5000, 2
 
 
 def solve_model(
-    model: Model, start: Vector, default: Vector, newton: GeneralSystem, monitor: Monitor
+    model: Model,
+    start: Vector,
+    default: Vector,
+    newton: GeneralSystem,
+    monitor: Monitor,
+    pivot: Callable[[], None] | None = None,
 ) -> None:
-    """Newton steps from the start, then pivots and the homotopy from it, then all from other points."""
+    """Newton steps from the start, then pivots and the homotopy from it, then all from other points.
+
+    A linear problem brings its own way to `pivot`, unless that has been tried.
+    """
     search, budget = _Search(model, newton, monitor), Budget(monitor, len(start))
     scalings: Iterator[Scaling] = cycle(("equilibrated", "relative", "uniform"))
     defined = False
@@ -45,6 +53,8 @@ def solve_model(
         if ending == Ending.ROUNDING:
             budget.note_rounding()
             continue
+        if number == 0 and pivot is not None:
+            pivot()
         if number < 4:
             search.pivot(*found)
             search.homotopy(*found, scaling, budget.share)
@@ -107,7 +117,7 @@ class _Search:
         return Ending.STALLED
 
     def pivot(self, x: Vector, value: Vector) -> None:
-        """Pivots on linearizations, where there are no curved cones. A linear problem has had its own."""
+        """Pivots on linearizations, where there are no curved cones."""
         model = self._model
         if not model.affine and model.domain.layout.linear == len(x) <= _LARGEST_PIVOTED:
             from ...pivoting.linearization import pivot_on_linearizations
