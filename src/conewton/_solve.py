@@ -210,7 +210,7 @@ def _if_listed(names: Sequence[str] | None) -> tuple[str, ...] | None:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
 def _is_interrupt(error: BaseException | None) -> bool:

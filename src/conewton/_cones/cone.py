@@ -26,6 +26,9 @@ class Step(Compiled):
     target: Vector
     y: Vector
     z: Vector
+    # What `complete` finds on the half lines for y and for z apart.
+    y_closeness: float
+    z_closeness: float
 
     def __init__(self, size: int) -> None:
         self.target, self.y, self.z = np.zeros(size), np.zeros(size), np.zeros(size)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._jit import inplace_kernel, number_of, ordered_kernel, rank_of
+from .._jit import inplace_kernel, number_of, ordered_kernel, rank_of, vector_kernel
 from .._types import Vector
 from .cone import Cone, Split, Step
 
@@ -62,7 +62,7 @@ class HalfLines(Cone):
             largest = max(largest, rank_of(units[row] * (residual[row] - y[row])))
         return number_of(largest)
 
-    @inplace_kernel
+    @vector_kernel
     def scale(self, y: Vector, z: Vector) -> float:
         weights, kept, products, inverses = self.weights, self._y, self._products, self._z_inverses
         total, outside = 0.0, 0
@@ -90,7 +90,7 @@ class HalfLines(Cone):
             product = products[row] * (1.0 + length * dy[row]) * (1.0 + length * dz[row])
             target[row] = old[row] + excess(product, 0.1 * mu, 10.0 * mu) / products[row]
 
-    @inplace_kernel
+    @vector_kernel
     def add_slack(self, scaled: Vector, along: float, factor: float, vector: Vector) -> float:
         y, products, total = self._y, self._products, 0.0
         for row in range(self.first, self.end):
@@ -98,14 +98,16 @@ class HalfLines(Cone):
             total += products[row] * scaled[row]
         return total
 
-    @inplace_kernel
+    @vector_kernel
     def complete(self, dz: Vector, along: float, step: Step) -> float:
-        target, y, z, inverses, closest = step.target, step.y, step.z, self._z_inverses, 0
+        target, y, z, inverses = step.target, step.y, step.z, self._z_inverses
+        y_rank = z_rank = 0
         for row in range(self.first, self.end):
             relative = dz[row] * inverses[row] + along
             y[row], z[row] = -target[row] - relative, relative
-            closest = max(closest, max(rank_of(target[row] + relative), rank_of(-relative)))
-        return number_of(closest)
+            y_rank, z_rank = max(y_rank, rank_of(target[row] + relative)), max(z_rank, rank_of(-relative))
+        step.y_closeness, step.z_closeness = number_of(y_rank), number_of(z_rank)
+        return max(step.y_closeness, step.z_closeness)
 
     @inplace_kernel
     def block_values(self, diagonal: Vector, entries: Vector) -> int:

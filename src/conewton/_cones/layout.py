@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 from itertools import accumulate
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._lazy import lazy
 from .._types import Indices, Integers, Vector
 from .cone import Cone, Place
 from .half_lines import HalfLines
@@ -83,17 +83,17 @@ class Cones:
         if self.size > _MOST_ROWS:
             raise ValueError(f"cones add up to {self.size} rows, above the limit of {_MOST_ROWS}")
 
-    @cached_property
+    @lazy
     def size(self) -> int:
         """The number of rows."""
-        triangles = sum(order * (order + 1) // 2 for order in self.psd)
-        return self.zero + self.nonneg + sum(self.soc) + triangles + 3 * (self.exp + len(self.power))
+        rows = self.zero + self.nonneg + sum(self.soc) + 3 * (self.exp + len(self.power))
+        return rows + sum(order * (order + 1) // 2 for order in self.psd) if self.psd else rows
 
     def __repr__(self) -> str:
         shown = ["zero", "nonneg", "soc", *(name for name in _FURTHER_KINDS if getattr(self, name))]
         return f"Cones({', '.join(f'{name}={getattr(self, name)}' for name in shown)})"
 
-    @cached_property
+    @lazy
     def _layout(self) -> "Layout":
         further = [
             (getattr(import_module(f".{file}", __package__), kind), getattr(self, field))
@@ -115,7 +115,9 @@ def _count(value: Any, name: str, unit: str) -> int:
 
 
 def _sizes(value: Any, name: str, meaning: str) -> tuple[int, ...]:
-    if type(value) in (tuple, list) and all(type(size) is int and 0 < size <= _MOST_ROWS for size in value):
+    if type(value) in (tuple, list) and (
+        not value or ({*map(type, value)} == {int} and 0 < min(value) <= max(value) <= _MOST_ROWS)
+    ):
         return tuple(value)
     sizes = _numbers(value)
     if sizes is None or not _whole(sizes):
@@ -195,16 +197,16 @@ class Layout:
             cones = Product(cones, kind(shapes, Place(*place, *shared)))
         return cones
 
-    @cached_property
+    @lazy
     def cones(self) -> Cone:
         """The cones, for their geometry alone."""
         return self.new_cones()
 
-    @cached_property
+    @lazy
     def soc_sizes(self) -> Integers:
         return np.diff(self.starts).astype(np.int64)
 
-    @cached_property
+    @lazy
     def block_of_row(self) -> Integers:
         """For each row, its block: every equation and half line is a block, and so is every cone."""
         cones = np.repeat(np.arange(len(self.block_starts) - 1), np.diff(self.block_starts))

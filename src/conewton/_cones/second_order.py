@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined_kernel, inplace_kernel, ordered_kernel, signed
+from .._jit import inlined_kernel, inplace_kernel, signed, sparse_kernel
 from .._types import Indices, Vector
 from .cone import Cone, Split, Step
 from .half_lines import excess, shares, split_number
@@ -41,7 +41,7 @@ class SecondOrder(Cone):
         for cone in range(len(self.starts) - 1):
             vector[self.starts[cone]] = 1.0
 
-    @ordered_kernel
+    @sparse_kernel
     def project(self, vector: Vector) -> None:
         for cone in range(len(self.starts) - 1):
             head, end = self.starts[cone], self.starts[cone + 1]
@@ -56,7 +56,7 @@ class SecondOrder(Cone):
     def project_dual(self, vector: Vector) -> None:
         self.project(vector)
 
-    @ordered_kernel
+    @sparse_kernel
     def keep_inside(self, y: Vector, z: Vector) -> None:
         for cone in range(len(self.starts) - 1):
             head, end = self.starts[cone], self.starts[cone + 1]
@@ -64,7 +64,7 @@ class SecondOrder(Cone):
             y[head] = max(y[head], margin * radius_of(y, head, end))
             z[head] = max(z[head], margin * radius_of(z, head, end))
 
-    @ordered_kernel
+    @sparse_kernel
     def split(self, vector: Vector, mu: float, parts: Split) -> None:
         (plus, minus, plus_slope, minus_slope, frames), starts = parts, self.starts
         for cone in range(len(starts) - 1):
@@ -81,7 +81,7 @@ class SecondOrder(Cone):
             # The divided difference of the smoothing function, in a form that also holds on the axis.
             plus_slope[rest], minus_slope[rest] = shares(plus[head], minus[head])
 
-    @ordered_kernel
+    @sparse_kernel
     def apply(self, eigenvalues: Vector, frames: Vector, vector: Vector, product: Vector) -> None:
         starts = self.starts
         for cone in range(len(starts) - 1):
@@ -94,7 +94,7 @@ class SecondOrder(Cone):
             for row in range(head + 1, end):
                 product[row] = across * (vector[row] - along * frames[row]) + (high - low) * frames[row]
 
-    @ordered_kernel
+    @sparse_kernel
     def miss(self, y: Vector, residual: Vector, units: Vector) -> float:
         distance = 0.0
         for cone in range(len(self.starts) - 1):
@@ -116,7 +116,7 @@ class SecondOrder(Cone):
                     residual[row] -= change
         return distance
 
-    @inplace_kernel
+    @sparse_kernel
     def scale(self, y: Vector, z: Vector) -> float:
         starts, point, roots, frames, total = self.starts, self._point, self._roots, self.frames, 0.0
         for cone in range(len(starts) - 1):
@@ -159,7 +159,7 @@ class SecondOrder(Cone):
     def recentre(self, step: Step, length: float, mu: float, target: Vector) -> None:
         self._aim(step, 1.0, length, mu, step.target, target)
 
-    @inplace_kernel
+    @sparse_kernel
     def _aim(self, step: Step, kept: float, length: float, mu: float, base: Vector, target: Vector) -> None:
         """Solve ``point o (target - base)`` = how far the product of ``kept point + length step`` is off."""
         starts, point, dy, dz = self.starts, self._point, step.y, step.z
@@ -187,7 +187,7 @@ class SecondOrder(Cone):
             for row in range(head + 1, end):
                 target[row] = base[row] + (shrink * target[row] - first * point[row]) * inverse
 
-    @ordered_kernel
+    @sparse_kernel
     def add_slack(self, scaled: Vector, along: float, factor: float, vector: Vector) -> float:
         starts, point, roots, frames, total = self.starts, self._point, self._roots, self.frames, 0.0
         for cone in range(len(starts) - 1):
@@ -205,7 +205,7 @@ class SecondOrder(Cone):
                 vector[row] += factor * (roots[rest] * across + (high - low) * frames[row])
         return total
 
-    @inplace_kernel
+    @sparse_kernel
     def complete(self, dz: Vector, along: float, step: Step) -> float:
         starts, point, target, y, z, closest = self.starts, self._point, step.target, step.y, step.z, 0.0
         self.apply(self._roots, self.frames, dz, z)
@@ -219,7 +219,7 @@ class SecondOrder(Cone):
             )
         return closest
 
-    @inplace_kernel
+    @sparse_kernel
     def discount(self, allowance: float, power: float, errors: Vector) -> None:
         starts, frames = self.starts, self.frames
         for cone in range(len(starts) - 1):
@@ -237,7 +237,7 @@ class SecondOrder(Cone):
         entries, large = _count_entries(self.starts)
         return entries, [-1.0, 1.0] * large
 
-    @inplace_kernel
+    @sparse_kernel
     def block_pattern(self, offset: int, added: int, first: Indices, second: Indices) -> tuple[int, int]:
         edge, extra = 0, added
         for cone in range(len(self.starts) - 1):
@@ -250,7 +250,7 @@ class SecondOrder(Cone):
             extra += 2 * large
         return edge, extra - added
 
-    @inplace_kernel
+    @sparse_kernel
     def block_values(self, diagonal: Vector, entries: Vector) -> int:
         starts, weights, frames, edge = self.starts, self.weights, self.frames, 0
         for cone in range(len(starts) - 1):
@@ -291,7 +291,7 @@ def _tail_dot(first: Vector, second: Vector, head: int, end: int) -> float:
     return total
 
 
-@ordered_kernel
+@inlined_kernel
 def radius_of(vector: Vector, head: int, end: int) -> float:
     radius = math.sqrt(_tail_dot(vector, vector, head, end))
     if not 1e-140 < radius < 1e140:  # Squares of very large or very small entries overflow or vanish.
@@ -321,7 +321,7 @@ def _closeness(point: Vector, unit: float, step: Vector, head: int, end: int) ->
     return unit * (math.sqrt(squares) - axial)
 
 
-@ordered_kernel
+@sparse_kernel
 def _count_entries(starts: Indices) -> tuple[int, int]:
     entries = large = 0
     for cone in range(len(starts) - 1):

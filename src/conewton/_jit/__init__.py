@@ -2,7 +2,17 @@
 
 from .classes import Compiled
 from .clock import compile_seconds
-from .kernels import inlined_kernel, inplace_kernel, kernel, ordered_kernel, signed, summing_kernel, unsigned
+from .kernels import (
+    inlined_kernel,
+    inplace_kernel,
+    kernel,
+    ordered_kernel,
+    signed,
+    sparse_kernel,
+    summing_kernel,
+    unsigned,
+    vector_kernel,
+)
 from .primitives import number_of, rank_of
 
 subroutine, summing_subroutine = kernel, summing_kernel
@@ -17,8 +27,10 @@ __all__ = [
     "ordered_kernel",
     "rank_of",
     "signed",
+    "sparse_kernel",
     "subroutine",
     "summing_kernel",
     "summing_subroutine",
     "unsigned",
+    "vector_kernel",
 ]

@@ -31,6 +31,7 @@ _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
 _WORD = np.dtype(np.intp).itemsize
 # Where NumPy's stable binary interface keeps an array's data and its shape.
 _DATA, _SHAPE = object.__basicsize__, object.__basicsize__ + 2 * _WORD
+_new, _zeros = object.__new__, np.zeros
 
 
 class _Declared(type):
@@ -86,29 +87,37 @@ class Compiled(metaclass=_Declared):
         _number_fields: ClassVar[list[str]]
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
-        self = object.__new__(cls)
-        self._numbers, self._type = np.zeros(len(cls._number_fields)) if cls._number_fields else None, False
+        self = _new(cls)
+        self._type = False
+        if cls._number_fields:
+            self._numbers = _zeros(len(cls._number_fields))
         return self
 
     @property
     def _numba_type_(self) -> Any:
         """None if interpreted. It is fixed at first use, so a part is only ever replaced by its like."""
         if self._type is False:
-            parts = [getattr(self, field)._numba_type_ for field in self._part_fields]
-            self._type = _reference_to(type(self), *[part and part._code for part in parts])
+            key: list[Any] = [type(self)]
+            for field in self._part_fields:
+                part = getattr(self, field)._numba_type_
+                key.append(part and part._code)
+            self._type = _reference_to(*key)
         return self._type
 
 
 def _number(index: int, kind: type) -> property:
     """Numbers share one array. Python gets a float as NumPy's, which divides by zero as a kernel does."""
 
+    def get_float(self: Compiled) -> Any:
+        return self._numbers[index]
+
     def get(self: Compiled) -> Any:
-        return self._numbers[index] if kind is float else kind(self._numbers.item(index))
+        return kind(self._numbers.item(index))
 
     def put(self: Compiled, value: Any) -> None:
         self._numbers[index] = value
 
-    return property(get, put)
+    return property(get_float if kind is float else get, put)
 
 
 def _compiled_if_possible(method: Kernel) -> Callable[..., Any]:

@@ -10,7 +10,17 @@ from typing import Any
 from numba.core import codegen, compiler
 
 
-class _Unbuilt(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    attributes: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and function.name.startswith("_ZN8conewton"):
+                function.attributes.update(self.attributes)
+        super().add_ir_module(module)
+
+
+class _Unbuilt(_Library):
     @property
     def codegen(self) -> Any:
         return self
@@ -25,7 +35,7 @@ class _Unbuilt(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _Outermost(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Outermost(_Library):
     def add_linking_library(self, library: Any) -> None:
         if library not in self._linking_libraries:
             super().add_linking_library(library)
@@ -34,13 +44,15 @@ class _Outermost(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    attributes: tuple[str, ...] = ()  # What LLVM is told about the function.
+
     def compile_extra(self, function: Any) -> Any:
         is_callee, thresholds = self.state.flags.no_cpython_wrapper, gc.get_threshold()
         library = (_Unbuilt if is_callee else _Outermost)(
             self.state.targetctx.codegen(), function.__qualname__
         )
         library.enable_object_caching()
-        self.state.library = library
+        self.state.library, library.attributes = library, self.attributes
         gc.set_threshold(
             thresholds[0] and 50_000, 20, 1000
         )  # Full collections of the compiler's objects are slow.
@@ -48,3 +60,11 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
             return super().compile_extra(function)
         finally:
             gc.set_threshold(*thresholds)
+
+
+class ApartCompiler(KernelCompiler):
+    attributes = ("noinline",)
+
+
+class PlainLoopCompiler(KernelCompiler):
+    attributes = ("noinline", "optsize")

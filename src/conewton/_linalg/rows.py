@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import Compiled, inplace_kernel, ordered_kernel
+from .._jit import Compiled, inplace_kernel, sparse_kernel
 from .._types import Dense, Indices, Matrix, Vector
 
 # The place of a column that is left out.
 NOWHERE = 2**32 - 1
+_INT32, _UINT32 = np.dtype(np.int32), np.dtype(np.uint32)
 
 
 class Rows(Compiled):
@@ -61,14 +62,14 @@ class Rows(Compiled):
         scaled.scale(row_scale, 1.0, column_scale)
         return scaled
 
-    @inplace_kernel
+    @sparse_kernel
     def scale(self, row_scale: Vector, factor: float, column_scale: Vector) -> None:
         pointers, columns, values = self.pointers, self.columns, self.values
         for row in range(len(pointers) - 1):
             for at in range(pointers[row], pointers[row + 1]):
                 values[at] *= factor * row_scale[row] * column_scale[columns[at]]
 
-    @inplace_kernel
+    @sparse_kernel
     def select(self, source: "Rows", rows: Indices, places: Indices) -> None:
         """Fill with some rows of another matrix, whose column j goes to ``places[j]``."""
         count = np.uint64(0)
@@ -79,7 +80,7 @@ class Rows(Compiled):
                     count += np.uint64(1)
             self.pointers[index + 1] = count
 
-    @ordered_kernel
+    @sparse_kernel
     def multiply(self, x: Vector, product: Vector) -> None:
         """Set product = A x."""
         pointers, columns, values = self.pointers, self.columns, self.values
@@ -89,7 +90,7 @@ class Rows(Compiled):
                 total += values[at] * x[columns[at]]
             product[row] = total
 
-    @ordered_kernel
+    @sparse_kernel
     def multiply_both(self, x: Vector, z: Vector, product: Vector, transposed_sum: Vector) -> None:
         """Set product = A x, and add A'z to the sum, in one pass."""
         pointers, columns, values = self.pointers, self.columns, self.values
@@ -100,7 +101,7 @@ class Rows(Compiled):
                 transposed_sum[columns[at]] += values[at] * weight
             product[row] = total
 
-    @ordered_kernel
+    @sparse_kernel
     def multiply_with_sizes(self, x: Vector, product: Vector, sizes: Vector) -> None:
         """Set product = A x and sizes = |A||x|."""
         pointers, columns, values = self.pointers, self.columns, self.values
@@ -111,7 +112,7 @@ class Rows(Compiled):
                 total, size = total + term, size + abs(term)
             product[row], sizes[row] = total, size
 
-    @ordered_kernel
+    @sparse_kernel
     def multiply_both_with_sizes(self, x: Vector, z: Vector, images: Vector, sizes: Vector) -> None:
         """Add A'z to the first entries of `images` and put Ax after them; likewise their terms' sizes."""
         pointers, columns, values, first = self.pointers, self.columns, self.values, np.uint64(len(x))
@@ -141,12 +142,11 @@ def is_symmetric(matrix: Matrix) -> bool:
     """Whether a validated matrix equals its transpose exactly, in its stored pattern too."""
     if isinstance(matrix, np.ndarray):
         return np.array_equal(matrix, matrix.T)
-    size = matrix.shape[0]
-    return _is_symmetric(Rows.of(matrix, size), np.zeros(size, np.uint32))
+    return mirrors_itself(Rows.of(matrix, matrix.shape[0]), np.zeros(matrix.shape[0], np.uint32))
 
 
-@inplace_kernel
-def _is_symmetric(matrix: Rows, matched: Indices) -> bool:
+@sparse_kernel
+def mirrors_itself(matrix: Rows, matched: Indices) -> bool:
     """Going through the rows in order meets the mirror images of each row's entries in order."""
     for row in range(len(matched)):
         for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
@@ -161,5 +161,5 @@ def _is_symmetric(matrix: Rows, matched: Indices) -> bool:
 
 
 def _unsigned(indices: Any) -> Indices:
-    is_int32 = indices.dtype.char == "i" and indices.flags.c_contiguous
-    return indices.view(np.uint32) if is_int32 else indices.astype(np.uint32)
+    is_int32 = indices.dtype is _INT32 and indices.flags.c_contiguous
+    return indices.view(_UINT32) if is_int32 else indices.astype(np.uint32)

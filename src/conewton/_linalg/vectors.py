@@ -6,11 +6,11 @@ factorization.
 
 import math
 
-from .._jit import inplace_kernel, number_of, rank_of
+from .._jit import number_of, rank_of, vector_kernel
 from .._types import Vector
 
 
-@inplace_kernel
+@vector_kernel
 def dot(first: Vector, second: Vector) -> float:
     total = 0.0
     for at in range(len(first)):
@@ -18,12 +18,12 @@ def dot(first: Vector, second: Vector) -> float:
     return total
 
 
-@inplace_kernel
+@vector_kernel
 def norm(vector: Vector) -> float:
     return math.sqrt(dot(vector, vector))
 
 
-@inplace_kernel
+@vector_kernel
 def max_norm(vector: Vector) -> float:
     """The largest magnitude: 0 for an empty vector, and infinity if an entry is NaN."""
     largest = 0
@@ -32,21 +32,33 @@ def max_norm(vector: Vector) -> float:
     return number_of(largest)
 
 
-@inplace_kernel
+@vector_kernel
 def fill(vector: Vector, value: float) -> None:
     for at in range(len(vector)):
         vector[at] = value
 
 
-@inplace_kernel
+@vector_kernel
 def set_multiple(vector: Vector, factor: float, other: Vector) -> None:
-    """Set a vector to ``factor * other``; the two may be the same."""
+    """Set a vector to ``factor * other``."""
     for at in range(len(vector)):
         vector[at] = factor * other[at]
 
 
-@inplace_kernel
+@vector_kernel
 def add_multiple(vector: Vector, factor: float, other: Vector) -> None:
     """Add ``factor * other`` in place."""
     for at in range(len(vector)):
         vector[at] += factor * other[at]
+
+
+@vector_kernel
+def multiply(vector: Vector, factor: float) -> None:
+    for at in range(len(vector)):
+        vector[at] *= factor
+
+
+@vector_kernel
+def set_products(vector: Vector, first: Vector, second: Vector) -> None:
+    for at in range(len(vector)):
+        vector[at] = first[at] * second[at]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._cones.layout import Layout
-from .._jit import Compiled, ordered_kernel, rank_of, signed
+from .._jit import Compiled, inlined_kernel, ordered_kernel, rank_of, signed, sparse_kernel
 from .._linalg.rows import NOWHERE, Rows
 from .._problems.cone_program import NO_BOUND
 from .._types import Indices, Mask, Vector
@@ -44,7 +44,7 @@ class Reductions(Compiled):
     rows: Indices
     columns: Indices
     places: Indices  # Of each variable in the reduced program.
-    hosts: Indices  # Of the twins and bounds, as `SparseKKT` takes them.
+    hosts: Indices  # Of the twins and bounds, as `Guests` takes them.
     height: int
     width: int
     equations: int
@@ -58,22 +58,17 @@ class Reductions(Compiled):
     def __init__(self, P: Rows, A: Rows, layout: Layout, *, may_fix: bool = True) -> None:
         self.P, self.A, self.zero, self.may_fix = P, A, layout.zero, may_fix
         linear, variables = layout.linear, len(P.pointers) - 1
-        self.kinds, self.partners, self.hosts = np.zeros((3, linear), np.uint32)
-        (
-            self.lower_rows,
-            self.upper_rows,
-            self.fixed_columns,
-            self.forcing_rows,
-            self.turns,
-            self.columns,
-            self.places,
-        ) = np.zeros((7, variables), np.uint32)
+        by_row, by_column = np.zeros((3, linear), np.uint32), np.zeros((7, variables), np.uint32)
+        self.kinds, self.partners, self.hosts = by_row[0], by_row[1], by_row[2]
+        self.lower_rows, self.upper_rows, self.turns = by_column[0], by_column[1], by_column[2]
+        self.fixed_columns, self.forcing_rows = by_column[3], by_column[4]
+        self.columns, self.places = by_column[5], by_column[6]
         self.slopes, self._remainders = np.empty(linear), np.empty(linear)
         self.lower, self.upper = np.empty(variables), np.empty(variables)
         self.rows, self._was_kept = np.zeros(layout.size, np.uint32), np.zeros(linear, bool)
         self._table = np.empty(2 << linear.bit_length(), np.uint32)
 
-    @ordered_kernel
+    @sparse_kernel
     def find(self, b: Vector) -> bool:
         """Decide for this b, and return whether the reduced program's shape is another than before."""
         kinds, pointers = self.kinds, self.A.pointers
@@ -97,7 +92,7 @@ class Reductions(Compiled):
         self._pair_rows()
         return self._arrange()
 
-    @ordered_kernel
+    @sparse_kernel
     def _examine(self, row: int, remainder: float, may_fix: bool) -> None:
         A, is_equation = self.A, row < self.zero
         count, column, slope, terms, least, most = 0, 0, 0.0, abs(remainder), 0.0, 0.0
@@ -158,7 +153,7 @@ class Reductions(Compiled):
         if not self._was_kept[row]:
             self.kinds[row], self.partners[row] = DROPPED, NOWHERE
 
-    @ordered_kernel
+    @sparse_kernel
     def _pair_rows(self) -> None:
         """Find the rows that are multiples of each other, by a hash of their entries' ratios."""
         A, table, kinds, partners = self.A, self._table, self.kinds, self.partners
@@ -188,7 +183,7 @@ class Reductions(Compiled):
                 if self.may_fix and self._remainders[twin] == self.slopes[twin] * self._remainders[row]:
                     kinds[row], kinds[twin] = EQUATION, DROPPED
 
-    @ordered_kernel
+    @sparse_kernel
     def _ratio(self, row: int, other: int) -> float:
         """The multiple of the other row that a row is, on the variables not fixed; 0 if it is none."""
         A, ratio = self.A, 0.0
@@ -230,7 +225,7 @@ class Reductions(Compiled):
             self._drop(row)
         return leader
 
-    @ordered_kernel
+    @sparse_kernel
     def _arrange(self) -> bool:
         kinds, row_places = self.kinds, self._table
         width = height = guests = equations = 0
@@ -262,7 +257,7 @@ class Reductions(Compiled):
         )
         return self._changed or shape != (width, equations, general, guests)
 
-    @ordered_kernel
+    @inlined_kernel
     def _append(self, numbers: Indices, count: int, number: int) -> int:
         if numbers[count] != number:
             numbers[count], self._changed = number, True

@@ -1,6 +1,5 @@
 """What every problem type provides to the methods."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -59,7 +58,8 @@ class Problem(ABC):
             raise TypeError(
                 f"a {kind} has no data to update; state the new problem and pass the last result as start"
             )
-        updated = copy.copy(self)
+        updated = object.__new__(type(self))
+        updated.__dict__.update(self.__dict__)
         for name, value in data.items():
             if name not in self._data:
                 names = f"{', '.join(self._data[:-1])} and {self._data[-1]}"

@@ -3,9 +3,10 @@
 import numpy as np
 import scipy.sparse
 
-from .._jit import inplace_kernel
-from .._linalg.rows import Rows, is_symmetric
-from .._types import Dense, Matrix, Vector
+from .._jit import sparse_kernel
+from .._linalg.rows import Rows, mirrors_itself
+from .._types import Dense, Indices, Matrix, Vector
+from .validation import as_matrix
 
 # Both are relative, and wide enough for data that was stored in single precision or printed.
 _ASYMMETRY = 1e-6
@@ -19,9 +20,12 @@ def convex_quadratic(matrix: Matrix, name: str) -> Matrix:
 
     It passes if it has a Cholesky factor once its diagonal is raised by the two allowances.
     """
-    matrix, size = _symmetric(matrix, name), matrix.shape[0]
+    size = matrix.shape[0]
     rows, raised = Rows.of(matrix, size), np.empty(size)
-    if _raise_diagonal(rows, raised):
+    symmetric, dominant = _survey(rows, np.zeros(size, np.uint32), raised)
+    if not symmetric:
+        return convex_quadratic(_symmetrized(matrix, name), name)
+    if dominant:
         return matrix
     if raised.min() <= 0.0:
         index = raised.argmin()
@@ -33,9 +37,7 @@ def convex_quadratic(matrix: Matrix, name: str) -> Matrix:
     return matrix
 
 
-def _symmetric(matrix: Matrix, name: str) -> Matrix:
-    if is_symmetric(matrix):
-        return matrix
+def _symmetrized(matrix: Matrix, name: str) -> Matrix:
     gap = scipy.sparse.coo_array(abs(matrix - matrix.T))
     if gap.nnz and gap.data.max() > _ASYMMETRY * abs(matrix).max():
         if not (
@@ -47,13 +49,12 @@ def _symmetric(matrix: Matrix, name: str) -> Matrix:
             f"{name} is not symmetric: {name}[{row}, {column}] is {matrix[row, column]:g} "
             f"but {name}[{column}, {row}] is {matrix[column, row]:g}"
         )
-    mean = 0.5 * (matrix + matrix.T)
-    return mean.tocsr() if scipy.sparse.issparse(mean) else np.ascontiguousarray(mean)
+    return as_matrix(0.5 * matrix + 0.5 * matrix.T, name)
 
 
-@inplace_kernel
-def _raise_diagonal(matrix: Rows, diagonal: Vector) -> bool:
-    """Write the raised diagonal, and return whether the given one dominates its rows."""
+@sparse_kernel
+def _survey(matrix: Rows, zeros: Indices, diagonal: Vector) -> tuple[bool, bool]:
+    """Write the raised diagonal. Returns whether the matrix is symmetric, and diagonally dominant."""
     largest, dominates = 0.0, True
     for row in range(len(diagonal)):
         own = total = 0.0
@@ -64,7 +65,7 @@ def _raise_diagonal(matrix: Rows, diagonal: Vector) -> bool:
         dominates &= 2.0 * own >= total
     for row in range(len(diagonal)):
         diagonal[row] += _ROUNDING * largest
-    return dominates
+    return mirrors_itself(matrix, zeros), dominates
 
 
 def _is_definite(matrix: Rows, diagonal: Vector) -> bool:
@@ -83,7 +84,7 @@ def _is_definite(matrix: Rows, diagonal: Vector) -> bool:
     return not factors.factor(diagonal, matrix.values[upper], 0.0)
 
 
-@inplace_kernel
+@sparse_kernel
 def _densify(matrix: Rows, diagonal: Vector, dense: Dense) -> None:
     for row in range(len(diagonal)):
         for at in range(matrix.pointers[row], matrix.pointers[row + 1]):

@@ -11,7 +11,7 @@ _FEWEST_DENSE = 20_000
 
 
 def newton_matrix(P: Rows, A: Rows, layout: Layout, hosts: Indices, *, cautious: bool) -> NewtonMatrix:
-    """The fastest form, or the most stable one. `hosts` is as for `SparseKKT`."""
+    """The fastest form, or the most stable one. `hosts` is as for `Guests`."""
     if not cautious and len(P.values) + len(A.values) >= _FEWEST_DENSE:
         from .dense_kkt import dense_kkt
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..._cones.cone import Cone
-from ..._jit import Compiled, inplace_kernel
+from ..._jit import Compiled, inplace_kernel, vector_kernel
 from ..._types import Dense, Vector
-from ..vectors import add_multiple, dot, norm, set_multiple
+from ..vectors import add_multiple, dot, multiply, norm, set_multiple, set_products
 
 _FIRST_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-10, 1e-15, 1e-6
 # Pivots below this share of their terms count as rounding error; see `SparseLDL.eliminate`.
@@ -108,14 +108,13 @@ class NewtonSystem(Compiled):
         self._allowance, self.refinements = 1e-5 * math.sqrt(abs(mu)) / primal_goal, 0
         size, residual, bias = self.matrix.variables, self._residual, self._basis[0]
         self._multiply(solution, residual)
-        for at in range(len(residual)):
-            residual[at] = right_side[at] - residual[at]
+        multiply(residual, -1.0)
+        add_multiple(residual, 1.0, right_side)
         self._weigh(residual, -1.0)
         error = norm(residual)
         if error < 0.3:
             return error
-        for at in range(len(bias)):
-            bias[at] = self._regularization[at] * solution[at]
+        set_products(bias, self._regularization, solution)
         self._weigh(bias, -1.0)
         primal_bias, dual_bias = norm(bias[:size]), norm(bias[size:])
         add_multiple(bias, -1.0, residual)
@@ -151,8 +150,8 @@ class NewtonSystem(Compiled):
             length = norm(image)
             if not 0.0 < length < math.inf:
                 break
-            set_multiple(image, 1.0 / length, image)
-            set_multiple(correction, 1.0 / length, correction)
+            multiply(image, 1.0 / length)
+            multiply(correction, 1.0 / length)
             self.refinements += 1
             share, previous = dot(image, residual), error
             add_multiple(solution, share, correction)
@@ -161,18 +160,18 @@ class NewtonSystem(Compiled):
             slow_steps = slow_steps + 1 if error > 0.85 * previous else 0
         return error
 
-    @inplace_kernel
+    @vector_kernel
     def _multiply(self, vector: Vector, product: Vector) -> None:
         size = self.matrix.variables
         self.matrix.products(vector[:size], vector[size:], product[:size], product[size:])
         self.subtract_weighted(vector[size:], product[size:])
 
-    @inplace_kernel
+    @vector_kernel
     def _weigh(self, errors: Vector, power: float) -> None:
         """Multiply by the power, 1 or -1, of the goals."""
         top, bottom = errors[: self.matrix.variables], errors[self.matrix.variables :]
-        set_multiple(top, self._dual_goal if power > 0.0 else 1.0 / self._dual_goal, top)
-        set_multiple(bottom, self._primal_goal if power > 0.0 else 1.0 / self._primal_goal, bottom)
+        multiply(top, self._dual_goal if power > 0.0 else 1.0 / self._dual_goal)
+        multiply(bottom, self._primal_goal if power > 0.0 else 1.0 / self._primal_goal)
         self.matrix.cones.discount(self._allowance, power, bottom)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, ordered_kernel
+from ..._jit import sparse_kernel
 from ..._types import Indices
 from .graph import Graph
 
@@ -29,7 +29,7 @@ class EliminationTree(NamedTuple):
         return cls(*arrays, *_analyse(graph, order, *arrays, np.empty((5, size + 1), np.uint32)))
 
 
-@inplace_kernel
+@sparse_kernel
 def _analyse(
     graph: Graph, given: Indices, order: Indices, parents: Indices, counts: Indices, work: Indices
 ) -> tuple[float, float]:
@@ -62,7 +62,7 @@ def _analyse(
     return operations, entries
 
 
-@ordered_kernel
+@sparse_kernel
 def _find_parents(
     graph: Graph,
     order: Indices,
@@ -84,7 +84,7 @@ def _find_parents(
                 column = above
 
 
-@ordered_kernel
+@sparse_kernel
 def _count_columns(
     graph: Graph,
     order: Indices,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..._jit import Compiled, inplace_kernel, signed, unsigned
+from ..._jit import Compiled, inlined_kernel, inplace_kernel, signed, sparse_kernel, unsigned, vector_kernel
 from ..._types import Indices, Mask, Vector
 from ..orderings.choice import best_tree
 from ..orderings.graph import Graph
 from ..vectors import fill
-from .panels import backward, factor_panel, forward, safe_pivot, sparse_dot, update_panel
+from .panels import backward, factor_panel, forward, safe_pivot, update_panel
 from .symbolic import analyse
 
 _NONE = 2**32 - 1
@@ -37,6 +37,7 @@ class SparseLDL(Compiled):
     _targets: Indices
     _edge_slots: Indices
 
+    _owners: Indices  # The column of each entry of the scalar columns.
     _signs: Vector
     _values: Vector
     # Until its column is factored, the sum of the magnitudes of a pivot's terms; then its reciprocal.
@@ -69,7 +70,8 @@ class SparseLDL(Compiled):
         self._signs, self._order = signs.take(order), order if labels is None else labels.take(order)
         self._values = np.empty(self._value_pointers.item(-1))
         self._pivots, self._vector = np.empty(size), np.empty(size)
-        widest, tallest = self._largest_panel()
+        self._owners = np.empty(self._row_pointers.item(structure.scalars), np.uint32)
+        widest, tallest = self._survey()
         self._work, self._weighted = np.empty(tallest * widest), np.empty(widest * widest)
         self._positions, self._relative = np.empty(size, np.uint32), np.empty(tallest, np.uint32)
         self._lists = np.empty(3 * (len(self._first_columns) - structure.scalars), np.uint32)
@@ -89,14 +91,14 @@ class SparseLDL(Compiled):
     def clear(self) -> None:
         fill(self._values, 0.0)
 
-    @inplace_kernel
+    @vector_kernel
     def place(self, first: int, entries: Vector) -> None:
         """Take the off-diagonal entries from number `first` on."""
         values, slots = self._values, self._edge_slots[first:]
         for edge in range(len(entries)):
             values[slots[edge]] = entries[edge]
 
-    @inplace_kernel
+    @sparse_kernel
     def eliminate(self, diagonal: Vector, least: float) -> int:
         """Factor. A pivot is replaced if it has the wrong sign, or is below `least` times its terms."""
         scalars, order, row_pointers, rows = self._scalars, self._order, self._row_pointers, self._rows
@@ -113,14 +115,14 @@ class SparseLDL(Compiled):
             first = row_pointers[column]
             for at in range(first, row_pointers[column + 1]):
                 entry = entries[at]
-                entries[at] = entry * inverse
-                pivots[rows[at]] += abs(entry * entry * inverse)
+                entries[at] = scaled = entry * inverse
+                pivots[rows[at]] += abs(entry * scaled)
                 for other in range(first, at + 1):
                     values[targets[pair]] -= entry * entries[other]
                     pair += np.uint64(1)
         return replaced + self._eliminate_panels(diagonal, least)
 
-    @inplace_kernel
+    @vector_kernel
     def _eliminate_panels(self, diagonal: Vector, least: float) -> int:
         """Left-looking: a finished panel waits in the list of the next panel that it updates."""
         scalars, lists, rows, row_pointers = self._scalars, self._lists, self._rows, self._row_pointers
@@ -155,7 +157,7 @@ class SparseLDL(Compiled):
             self._wait(block, signed(row_pointers[block]))
         return replaced
 
-    @inplace_kernel
+    @inlined_kernel
     def _wait(self, block: int, progress: int) -> None:
         """Put a panel in the list of the one that holds its next row, if it has one."""
         if progress < self._row_pointers[block + 1]:
@@ -163,7 +165,7 @@ class SparseLDL(Compiled):
             target = 3 * (self._block_of_column[self._rows[progress]] - self._scalars)
             lists[own + 1], lists[own + 2], lists[target] = lists[target], progress, block
 
-    @inplace_kernel
+    @inlined_kernel
     def _panel(self, block: int) -> tuple[int, int, Indices, Vector]:
         """A panel's first column and the one after its last, the rows below them, and its values."""
         at = unsigned(block)
@@ -174,17 +176,15 @@ class SparseLDL(Compiled):
             self._values[self._value_pointers[at] : self._value_pointers[at + 1]],
         )
 
-    @inplace_kernel
+    @vector_kernel
     def solve_into(self, right_side: Vector, solution: Vector) -> None:
         """Solve with the last factorization. The two may be one array; nodes beyond its end count as zero."""
-        scalars, order, row_pointers, rows = self._scalars, self._order, self._row_pointers, self._rows
+        scalars, order, owners, rows = self._scalars, self._order, self._owners, self._rows
         vector, entries, pivots, given = self._vector, self._values[scalars:], self._pivots, len(right_side)
         for column in range(len(order)):
             vector[column] = right_side[order[column]] if order[column] < given else 0.0
-        for column in range(scalars):
-            known = vector[column]
-            for at in range(row_pointers[column], row_pointers[column + 1]):
-                vector[rows[at]] -= entries[at] * known
+        for at in range(len(owners)):
+            vector[rows[at]] -= entries[at] * vector[owners[at]]
         for block in range(scalars, len(self._first_columns) - 1):
             first, end, below, panel = self._panel(block)
             forward(panel, vector[first:end], below, vector, self._work)
@@ -193,17 +193,19 @@ class SparseLDL(Compiled):
         for block in range(len(self._first_columns) - 2, scalars - 1, -1):
             first, end, below, panel = self._panel(block)
             backward(panel, vector[first:end], below, vector, self._work)
-        for step in range(scalars):
-            column = unsigned(scalars - 1 - step)
-            vector[column] -= sparse_dot(
-                entries, rows, row_pointers[column], row_pointers[column + 1], vector
-            )
+        for step in range(len(owners)):
+            at = unsigned(len(owners) - 1 - step)
+            vector[owners[at]] -= entries[at] * vector[rows[at]]
         for column in range(len(order)):
             if order[column] < given:
                 solution[order[column]] = vector[column]
 
-    @inplace_kernel
-    def _largest_panel(self) -> tuple[int, int]:
+    @sparse_kernel
+    def _survey(self) -> tuple[int, int]:
+        """Fill in the owners, and return the largest width and height of a panel."""
+        for column in range(self._scalars):
+            for at in range(self._row_pointers[column], self._row_pointers[column + 1]):
+                self._owners[at] = column
         widest = tallest = 0
         for block in range(self._scalars, len(self._first_columns) - 1):
             width = signed(self._first_columns[block + 1]) - self._first_columns[block]

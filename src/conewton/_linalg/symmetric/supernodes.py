@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, ordered_kernel, signed
+from ..._jit import ordered_kernel, signed, sparse_kernel
 from ..._types import Indices, Vector
 from ..orderings.elimination_tree import EliminationTree
 
@@ -40,7 +40,7 @@ class Blocks(NamedTuple):
         return cls(scalars, arrays[0], arrays[1], arrays[2][: count + 1], *arrays[3:])
 
 
-@inplace_kernel
+@sparse_kernel
 def _divide(tree: EliminationTree, blocks: Blocks, work: Indices, zeros: Vector) -> tuple[int, int]:
     """Fill the arrays, and return the numbers of scalar columns and of blocks."""
     size, tops, widths, siblings, levels = len(tree.order), work[0], work[1], work[2], work[3]
@@ -66,7 +66,7 @@ def _divide(tree: EliminationTree, blocks: Blocks, work: Indices, zeros: Vector)
     return scalars, _number(tree, tops, widths, places, scalars, blocks)
 
 
-@inplace_kernel
+@sparse_kernel
 def _group(
     parents: Indices,
     counts: Indices,
@@ -137,7 +137,7 @@ def _join(
     return last
 
 
-@inplace_kernel
+@sparse_kernel
 def _number(
     tree: EliminationTree, tops: Indices, widths: Indices, places: Indices, scalars: int, filled: Blocks
 ) -> int:

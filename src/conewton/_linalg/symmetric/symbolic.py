@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inlined_kernel, inplace_kernel, signed
+from ..._jit import inlined_kernel, signed, sparse_kernel
 from ..._types import Indices
 from ..memory import require_memory
 from ..orderings.elimination_tree import EliminationTree
@@ -35,7 +35,8 @@ def analyse(graph: Graph, tree: EliminationTree) -> Structure:
     require_memory(8.0 * tree.entries)
     blocks = Blocks.of(tree)
     count = len(blocks.first_columns)
-    work, row_pointers, value_pointers = np.empty((4, count), np.uint32), *np.empty((2, count), np.uint32)
+    row_pointers, value_pointers = np.empty(count, np.uint32), np.empty(count, np.uint32)
+    work = np.empty((4, count), np.uint32)
     rows, values, targets = _measure(graph, blocks, row_pointers, value_pointers, work)
     require_memory(8.0 * values + 4.0 * (rows + targets))
     if max(values, targets) >= 2**32:
@@ -55,7 +56,7 @@ def analyse(graph: Graph, tree: EliminationTree) -> Structure:
     return structure
 
 
-@inplace_kernel
+@sparse_kernel
 def _measure(
     graph: Graph, blocks: Blocks, row_pointers: Indices, value_pointers: Indices, work: Indices
 ) -> tuple[int, int, int]:
@@ -90,7 +91,7 @@ def _measure(
     return rows, values, targets
 
 
-@inplace_kernel
+@sparse_kernel
 def _place_rows(graph: Graph, blocks: Blocks, structure: Structure, work: Indices) -> None:
     """Walk the same paths again, and fill in the rows, the targets and the edges' slots."""
     scalars, order, columns, _, block_of_column, parents = blocks

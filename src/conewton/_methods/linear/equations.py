@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._cones.cone import Cone
 from ..._cones.layout import Layout
-from ..._jit import Compiled, inplace_kernel, number_of, rank_of
+from ..._jit import Compiled, inplace_kernel, number_of, rank_of, sparse_kernel, vector_kernel
 from ..._linalg.newton.kkt import NewtonMatrix, NewtonSystem
 from ..._linalg.rows import Rows
-from ..._linalg.vectors import dot, fill, max_norm, norm, set_multiple
+from ..._linalg.vectors import add_multiple, dot, fill, max_norm, norm, set_multiple
 from ..._problems.line_test import spread_over_blocks
 from ..._types import Indices, Vector
 
@@ -32,7 +32,7 @@ class Iterate(Compiled):
         self.point, self.y = np.zeros(variables + rows), np.zeros(rows)
         self.residual, self.image = np.empty(variables + rows), np.empty(variables or rows)
 
-    @inplace_kernel
+    @vector_kernel
     def take(self, other: "Iterate") -> None:
         """Copy all but the image."""
         set_multiple(self.point, 1.0, other.point)
@@ -50,6 +50,7 @@ class Equations(Compiled):
     variables: int
     linear: int  # The number of equations and half lines.
     degree: float
+    is_linear_program: bool
     c: Vector
     b: Vector
 
@@ -97,9 +98,10 @@ class ProgramEquations(Equations):
     ) -> None:
         super().__init__(matrix, layout, c, b)
         self._P, self._A, self._starts = P, A, layout.block_starts
+        self.is_linear_program = layout.linear == layout.size and not len(P.values)
         self.residual_units, self._sizes = units, np.empty(len(units))
 
-    @inplace_kernel
+    @vector_kernel
     def measure(self, iterate: Iterate) -> None:
         size, residual, sizes = self.variables, iterate.residual, self._sizes
         x, z, y, Px = iterate.point[:size], iterate.point[size:], iterate.y, iterate.image[:size]
@@ -122,8 +124,8 @@ class ProgramEquations(Equations):
 
     @inplace_kernel
     def gap_terms(self, iterate: Iterate, gradient: Vector) -> float:
-        for column in range(self.variables):
-            gradient[column] = self.c[column] + 2.0 * iterate.image[column]
+        set_multiple(gradient[: self.variables], 1.0, self.c)
+        add_multiple(gradient[: self.variables], 2.0, iterate.image)
         set_multiple(gradient[self.variables :], 1.0, self.b)
         return dot(iterate.point[: self.variables], iterate.image)
 
@@ -135,18 +137,20 @@ class ProgramEquations(Equations):
     @inplace_kernel
     def certificate_errors(self, iterate: Iterate) -> tuple[float, float]:
         """In norms, how far z is from proving that no point is feasible, and x from a ray."""
-        size, residual, Px = self.variables, iterate.residual, iterate.image
-        infeasible = unbounded = 0.0
-        for column in range(size):
-            infeasible = max(infeasible, abs(residual[column] - self.c[column] - Px[column]))
-            unbounded = max(unbounded, abs(Px[column]))
-        for row in range(len(self.b)):
-            unbounded = max(unbounded, abs(residual[size + row] + self.b[row]))
-        support, slope = -dot(self.b, iterate.point[size:]), -dot(self.c, iterate.point)
-        return (
-            infeasible / support if support > 0.0 else math.inf,
-            unbounded / slope if slope > 0.0 else math.inf,
-        )
+        return _certificate_errors(self.c, self.b, iterate)
+
+
+@sparse_kernel
+def _certificate_errors(c: Vector, b: Vector, iterate: Iterate) -> tuple[float, float]:
+    size, residual, Px = len(c), iterate.residual, iterate.image
+    infeasible = unbounded = 0.0
+    for column in range(size):
+        infeasible = max(infeasible, abs(residual[column] - c[column] - Px[column]))
+        unbounded = max(unbounded, abs(Px[column]))
+    for row in range(len(b)):
+        unbounded = max(unbounded, abs(residual[size + row] + b[row]))
+    support, slope = -dot(b, iterate.point[size:]), -dot(c, iterate.point)
+    return infeasible / support if support > 0.0 else math.inf, unbounded / slope if slope > 0.0 else math.inf
 
 
 @inplace_kernel

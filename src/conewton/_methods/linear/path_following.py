@@ -20,9 +20,9 @@ import numpy as np
 
 from ..._cones.cone import Step
 from ..._cones.half_lines import excess
-from ..._jit import inplace_kernel
+from ..._jit import inplace_kernel, vector_kernel
 from ..._linalg.newton.kkt import USELESS
-from ..._linalg.vectors import add_multiple, dot, norm, set_multiple
+from ..._linalg.vectors import add_multiple, dot, multiply, norm, set_multiple
 from ..._types import Vector
 from ..monitor import Monitor
 from .equations import Equations
@@ -30,6 +30,8 @@ from .stepper import ScaledSystem, Stepper
 
 # A step goes this far towards the boundary; the further, the longer the predictor's step was.
 _LEAST_FRACTION, _MOST_FRACTION = 0.98, 0.9999
+# Half lines alone bear longer steps and less centring, and the residuals may fall faster than mu.
+_LEAST_LINEAR_FRACTION, _MOST_LINEAR_CENTRING, _LINEAR_LAG = 0.995, 0.3, 0.5
 # A direction may leave this share of the residuals as its own error.
 _DIRECTION_ERROR = 0.01
 
@@ -55,6 +57,7 @@ class Path(Stepper):
     """Starts at the cones' unit, unless `current` and `kappa` are set."""
 
     kappa: float
+    is_cautious: bool  # Whether to keep to the steps that the embedding's theory covers.
     left_cone: bool  # Whether rounding errors ended the steps.
     _steps_left: int
     _least_mu: float
@@ -78,7 +81,12 @@ class Path(Stepper):
         super().__init__(equations)
         size = len(equations.c), len(equations.b)
         self._direction, self._trial = _Direction(*size), _Direction(*size)
-        self._tau_row, self._tau_column, self._tau_response = np.empty((3, size[0] + size[1]))
+        lines = size[0] + size[1]
+        self._tau_row, self._tau_column, self._tau_response = (
+            np.empty(lines),
+            np.empty(lines),
+            np.empty(lines),
+        )
 
     def follow(
         self,
@@ -117,18 +125,20 @@ class Path(Stepper):
         fraction, mu = self._predict_and_correct()
         direction = self._recentred(mu)
         usable = self._refine(direction) < USELESS and abs(direction.closeness + direction.tau) < math.inf
-        # Otherwise the factorization failed, and the next is regularized more.
-        self.length = (
-            self.equations.cones.shorten(direction, fraction / max(fraction, direction.closeness))
-            if usable
-            else 0.0
-        )
-        if self.length > 0.0:
-            self._move(direction, self.length)
+        self.length = 0.0
+        if usable:  # Otherwise the factorization failed, and the next is regularized more.
+            primal, dual = self._closeness_apart(direction)
+            self.length = self.equations.cones.shorten(
+                direction, fraction / max(fraction, direction.closeness)
+            )
+            if primal != dual:
+                self._move(direction, fraction / max(fraction, primal), fraction / max(fraction, dual))
+            elif self.length > 0.0:
+                self._move(direction, self.length, self.length)
         self._measure()
         return True
 
-    @inplace_kernel
+    @vector_kernel
     def _measure(self) -> None:
         equations, current = self.equations, self.current
         z = current.point[equations.variables :]
@@ -188,12 +198,26 @@ class Path(Stepper):
         cones, predictor, direction = self.equations.cones, self._trial, self._direction
         cones.predict(predictor.target)
         self._solve(predictor, 1.0, self.kappa)
-        short = 1.0 - predictor.length
-        centring = max(short * short * short, 1e-8)
-        mu = centring * self._gap
+        primal, dual = self._closeness_apart(predictor)
+        short, is_bold = 1.0 - 0.5 / max(1.0, primal) - 0.5 / max(1.0, dual), self._is_bold()
+        centring = min(max(short * short * short, 1e-8), _MOST_LINEAR_CENTRING if is_bold else 1.0)
+        mu, reduction = centring * self._gap, 1.0 - centring * (_LINEAR_LAG if is_bold else 1.0)
         cones.correct(predictor, mu, direction.target)
-        self._solve(direction, 1.0 - centring, self.kappa + predictor.kappa * predictor.tau - mu)
-        return min(max(predictor.length, _LEAST_FRACTION), _MOST_FRACTION), mu
+        self._solve(direction, reduction, self.kappa + predictor.kappa * predictor.tau - mu)
+        least = _LEAST_LINEAR_FRACTION if is_bold else _LEAST_FRACTION
+        return min(max(predictor.length, least), _MOST_FRACTION), mu
+
+    @inplace_kernel
+    def _is_bold(self) -> bool:
+        return not self.is_cautious and self._centred > 0.0 and self.equations.linear == len(self.current.y)
+
+    @inplace_kernel
+    def _closeness_apart(self, direction: _Direction) -> tuple[float, float]:
+        """Of (x, y) and of (z, kappa). Only a linear program's equations let the two move differently."""
+        if not (self.equations.is_linear_program and self._is_bold()):
+            return direction.closeness, direction.closeness
+        dual = max(direction.z_closeness, -direction.kappa / self.kappa, -direction.tau)
+        return max(direction.y_closeness, -direction.tau), dual
 
     @inplace_kernel
     def _recentred(self, mu: float) -> _Direction:
@@ -217,7 +241,7 @@ class Path(Stepper):
                 break
         return direction
 
-    @inplace_kernel
+    @vector_kernel
     def _solve(self, direction: _Direction, reduction: float, kappa_target: float) -> None:
         """Fill in a direction whose target is set."""
         equations, right_side, solution = self.equations, direction.right_side, direction.solution
@@ -230,7 +254,7 @@ class Path(Stepper):
         add_multiple(solution, direction.tau, self._tau_response)
         self._complete(direction)
 
-    @inplace_kernel
+    @vector_kernel
     def _complete(self, direction: _Direction) -> None:
         tau, dz = direction.tau, direction.solution[self.equations.variables :]
         direction.kappa = -direction.kappa_target - tau * self.kappa
@@ -257,13 +281,21 @@ class Path(Stepper):
             self._complete(direction)
         return error
 
-    @inplace_kernel
-    def _move(self, direction: _Direction, length: float) -> None:
-        point, y, tau = self.current.point, self.current.y, 1.0 + length * direction.tau
+    @vector_kernel
+    def _move(self, direction: _Direction, primal: float, dual: float) -> None:
+        """Step (x, y) and (z, kappa) by these lengths, and divide each by the tau that it reaches."""
+        point, y, size = self.current.point, self.current.y, self.equations.variables
+        primal_tau, dual_tau = 1.0 + primal * direction.tau, 1.0 + dual * direction.tau
         if not self._centred:
-            set_multiple(point, 1.0 / tau, point)
-            set_multiple(y, 1.0 / tau, y)
-        add_multiple(point, length / tau, direction.solution)
-        self.equations.cones.add_slack(direction.y, -self._centred * direction.tau, length / tau, y)
-        self.kappa, self._tau_rate = (self.kappa + length * direction.kappa) / tau, direction.tau
-        self._left *= 1.0 - length * direction.reduction
+            multiply(point, 1.0 / primal_tau)
+            multiply(y, 1.0 / primal_tau)
+        add_multiple(point[:size], primal / primal_tau, direction.solution)
+        add_multiple(point[size:], dual / dual_tau, direction.solution[size:])
+        self.equations.cones.add_slack(direction.y, -self._centred * direction.tau, primal / primal_tau, y)
+        self.kappa, self._tau_rate = (self.kappa + dual * direction.kappa) / dual_tau, direction.tau
+        self._left *= 1.0 - self.length * direction.reduction
+
+
+def new_path(equations: Equations) -> Path:
+    """The path that suits the equations' Newton matrix."""
+    return Path(equations)

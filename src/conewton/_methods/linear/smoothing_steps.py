@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._cones.cone import Split
-from ..._jit import inplace_kernel
+from ..._jit import inplace_kernel, vector_kernel
 from ..._linalg.vectors import add_multiple, set_multiple
 from ..._types import Vector
 from .equations import Equations, Iterate
@@ -102,7 +102,7 @@ class SmoothingSteps(Stepper):
         _divide(weights, slopes)
         self.equations.newton.factor()
 
-    @inplace_kernel
+    @vector_kernel
     def _correct(self, result: Iterate, refined: bool) -> None:
         """A full step on the unsmoothed equations, with the smoothed ones' matrix: dy = -H dz."""
         newton, size, current, step = (
@@ -122,7 +122,7 @@ class SmoothingSteps(Stepper):
         add_multiple(result.y, -1.0, result.point[size:])
         self._project(result)
 
-    @inplace_kernel
+    @vector_kernel
     def _project(self, iterate: Iterate) -> None:
         """Split the v that an iterate holds in place of y, and measure it."""
         z = iterate.point[self.equations.variables :]

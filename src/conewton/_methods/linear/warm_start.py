@@ -7,7 +7,7 @@ from ..._linalg.vectors import max_norm
 from ..._problems.base import Point
 from ..monitor import Monitor
 from .equations import Iterate
-from .path_following import Path
+from .path_following import new_path
 from .smoothing_steps import SmoothingSteps
 from .stepper import ScaledSystem
 
@@ -45,7 +45,7 @@ class WarmStart:
         del steps
         mu = 3.0 * least**0.7 * (last if last < _TOO_FAR else _TOO_FAR) ** 0.3
         mu = max(mu, _LEAST_DEPTH * max_norm(v[equations.linear :]))
-        path, split = Path(equations), smoothed_split(equations.layout, v, mu)
+        path, split = new_path(equations), smoothed_split(equations.layout, v, mu)
         path.current.point[:size], path.current.point[size:] = point[:size], split.minus
         path.current.y[:], path.kappa = split.plus, mu * mu
         del split, v, point
