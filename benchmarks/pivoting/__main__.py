@@ -28,7 +28,7 @@ from . import families
 TOL = 1e-8
 KINDS = families.DENSE_KINDS + families.HARD_KINDS
 REPEATS, ENOUGH_SECONDS = 5, 0.02
-# QuantEcon cycles on some degenerate games. Its paths on the others are far shorter than this.
+# QuantEcon cycles on some degenerate games. With 100 strategies, this limit also cuts a few long paths.
 MOST_PEER_PIVOTS = 10_000
 
 

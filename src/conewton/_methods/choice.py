@@ -1,5 +1,6 @@
 """Which method runs: the default of each problem type, and the published methods by name."""
 
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -34,7 +35,7 @@ class _PublishedEngine:
 def choose_engine(problem: Problem, method: object) -> Engine:
     """The engine for the `method` argument of `solve`."""
     if method is None:
-        return _default(problem)
+        return _default(type(problem))()
     if isinstance(method, str) and method in _PUBLISHED:
         method = _published(method)()
     if not isinstance(method, PublishedMethod):
@@ -53,29 +54,28 @@ def choose_engine(problem: Problem, method: object) -> Engine:
     return getattr(method, "_engine", lambda _: _PublishedEngine(method))(problem)
 
 
-def _default(problem: Problem) -> Engine:
+@cache
+def _default(kind: type[Problem]) -> Callable[[], Engine]:
     """Each type's default loads on demand, so that a solve imports only the method that it runs."""
-    match problem:
-        case ConeProgram():
-            from .linear.program_default import ProgramDefault
+    if issubclass(kind, ConeProgram):
+        from .linear.program_default import ProgramDefault
 
-            return ProgramDefault()
-        case LinearComplementarity():
-            from .linear.linear_default import LinearDefault
+        return ProgramDefault
+    if issubclass(kind, LinearComplementarity):
+        from .linear.linear_default import LinearDefault
 
-            return LinearDefault()
-        case Complementarity() | BoxComplementarity():
-            from .nonlinear.complementarity.default import ComplementarityDefault
+        return LinearDefault
+    if issubclass(kind, Complementarity | BoxComplementarity):
+        from .nonlinear.complementarity.default import ComplementarityDefault
 
-            return ComplementarityDefault()
-        case FrictionContact():
-            from .nonlinear.contact.search import ContactSearch
+        return ComplementarityDefault
+    if issubclass(kind, FrictionContact):
+        from .nonlinear.contact.search import ContactSearch
 
-            return ContactSearch()
-        case _:
-            from .nonlinear.programs.default import NonlinearProgramDefault
+        return ContactSearch
+    from .nonlinear.programs.default import NonlinearProgramDefault
 
-            return NonlinearProgramDefault()
+    return NonlinearProgramDefault
 
 
 @cache
