@@ -20,7 +20,7 @@ STANDARD_TESTS = [
     for title, group in vars(standard).items()
     if title.startswith("StandardTest")
     for name in dir(group)
-    if name.startswith("test_") and not any(word in name for word in ("exp", "pcp", "power"))
+    if name.startswith("test_")
 ]
 
 
@@ -118,7 +118,7 @@ def production(target):
     return cp.Problem(cp.Maximize(cp.sum(y) + 0.1 * target @ x), [made, cp.sum(x) <= 4])
 
 
-@pytest.mark.parametrize("model", [nearest_correlation])
+@pytest.mark.parametrize("model", [nearest_correlation, entropy, production])
 def test_every_cone_starts_warm_after_a_parameter_changes(model):
     target = cp.Parameter(16, value=np.random.default_rng(0).standard_normal(16))
     problem = model(target)

@@ -52,6 +52,42 @@ def test_matrices_exponentials_and_powers_become_the_right_rows(read):
     np.testing.assert_allclose(problem.b - problem.A @ x, np.concatenate(slack))
 
 
+def one_cone(cone, values, weights=(), section="VAR"):
+    """Minimize the first entry of a cone, with the others fixed at these values."""
+    size, star = len(values) + 1, "*" * cone.endswith("*")
+    text = "VER|3|OBJSENSE|MIN|"
+    if weights:
+        text += f"POW{star}CONES|1 {len(weights)}|{len(weights)}|{'|'.join(map(str, weights))}|"
+    if section == "VAR":
+        text += f"VAR|{size} 1|{cone} {size}|CON|{size - 1} 1|L= {size - 1}|ACOORD|{size - 1}|"
+        text += "".join(f"{k} {k + 1} -1|" for k in range(size - 1))
+    else:
+        text += f"VAR|1 1|F 1|CON|{size} 1|{cone} {size}|ACOORD|1|0 0 1|"
+    fixed = "".join(f"{k} {value}|" for k, value in enumerate(values, section == "CON"))
+    return f"{text}OBJACOORD|1|0 1|BCOORD|{size - 1}|{fixed}".replace("|", "\n")
+
+
+@pytest.mark.parametrize("section", ["VAR", "CON"])
+@pytest.mark.parametrize(
+    ("cone", "values", "weights", "least"),
+    [
+        ("EXP", [2, 3], (), 2 * np.exp(1.5)),
+        ("EXP*", [3, -2], (), 2 * np.exp(-2.5)),
+        ("@0:POW", [2, -3], (1, 3), 3**4 / 2**3),
+        ("@0:POW*", [2, -3], (1, 3), 0.25 * 3**4 / (2 / 0.75) ** 3),
+        ("@0:POW", [3, 4], (2,), 5),
+        ("@0:POW", [3], (1, 1), 0),
+        ("@0:POW", [2, 3, 4], (1, 1), 5**2 / 2),
+        ("@0:POW", [2, 3, 4], (2, 1, 1), 4**2 / 6**0.5),
+        ("@0:POW*", [1, 2, 3, 3, 4], (2, 1, 1, 1), 0.4 * (5**5 / (5 * 10 * 15)) ** 0.5),
+    ],
+)
+def test_each_cone_has_the_formats_meaning(read, cone, values, weights, least, section):
+    result = cn.solve(read(one_cone(cone, values, weights, section)))
+    assert result.success
+    assert result.objective == pytest.approx(least, rel=1e-6, abs=1e-7)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
