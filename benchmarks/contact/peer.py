@@ -1,5 +1,6 @@
 """Siconos as a peer, in a process of its own."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -18,7 +19,6 @@ class Run(NamedTuple):
 
     reactions: np.ndarray | None
     seconds: float = np.nan
-    iterations: int = 0
     note: str = ""
 
 
@@ -29,24 +29,34 @@ def is_installed(python):
         return False
 
 
-def solve(problem, solver, *, tol, time_limit, python):
-    """A 2D problem is posed in 3D, with a second tangent that is coupled to nothing."""
+@contextlib.contextmanager
+def posed(problem, python):
+    """A function ``solve(solver, tol, time_limit)`` for a problem, which is written out once.
+
+    A 2D problem is posed in 3D, with a second tangent that is coupled to nothing.
+    """
     rows = np.arange(3 * len(problem.mu))
     rows = rows[rows % 3 < problem.dimension]
     with tempfile.TemporaryDirectory() as folder:
         source, answer = Path(folder, "problem.dat"), Path(folder, "answer.npz")
         _write(problem, rows, source)
-        worker = Path(__file__).with_name("siconos_worker.py")
-        code = subprocess.run(
-            [python, worker, source, solver, str(tol), str(time_limit), answer],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        ).returncode
-        if not answer.exists():
-            return Run(None, note="time limit" if code == -signal.SIGALRM else "crash")
-        with np.load(answer) as saved:
-            return Run(saved["reactions"][rows], float(saved["seconds"]), int(saved["iterations"]))
+
+        def solve(solver, tol, time_limit):
+            answer.unlink(missing_ok=True)
+            worker = Path(__file__).with_name("siconos_worker.py")
+            code = subprocess.run(
+                [python, worker, source, solver, str(tol), str(time_limit), answer],
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            ).returncode
+            if not answer.exists():
+                late = code == -signal.SIGALRM
+                return Run(None, time_limit, "time limit") if late else Run(None, note="crash")
+            with np.load(answer) as saved:
+                return Run(saved["reactions"][rows], float(saved["seconds"]))
+
+        yield solve
 
 
 def _write(problem, rows, path):

@@ -11,7 +11,7 @@ import numpy as np
 import siconos.numerics as numerics
 
 REPEATS = 5
-ENOUGH_SECONDS = 0.5
+ENOUGH_SECONDS = 0.1
 
 
 def main(path, solver, tolerance, limit, output):
@@ -27,8 +27,7 @@ def main(path, solver, tolerance, limit, output):
         numerics.fc3d_driver(problem, reactions, velocities, options)
         times.append(time.perf_counter() - began)
         signal.setitimer(signal.ITIMER_REAL, 0)
-    iterations = options.iparam[numerics.SICONOS_IPARAM_ITER_DONE]
-    np.savez(output, reactions=reactions, seconds=min(times), iterations=iterations)
+    np.savez(output, reactions=reactions, seconds=min(times))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@ import pytest
 import scipy.sparse
 
 import conewton as cn
-from conewton._formats.fclib import read_fclib
 
 h5py = pytest.importorskip("h5py")
 
@@ -39,7 +38,7 @@ def read(folder, fields, form="fclib_local"):
 
 
 @pytest.mark.parametrize("storage", [-1, -2, 0])
-@pytest.mark.filterwarnings("ignore:the triplets")
+@pytest.mark.filterwarnings("ignore:.*the triplets")
 def test_the_three_storages(tmp_path, storage):
     problem = read(tmp_path, local(storage))
     np.testing.assert_array_equal(problem.W.toarray(), W)
@@ -113,9 +112,8 @@ def test_triplets_that_fit_either_way_round(tmp_path):
     read(tmp_path, local() | matrix("W", W + W.T + 1e-15 * W, 0))
     with pytest.warns(UserWarning, match="fclib_local/W fit either way round"):
         read(tmp_path, local(0))
-    with h5py.File(tmp_path / "problem.hdf5") as file:
-        np.testing.assert_array_equal(read_fclib(file, transposed=False).W.toarray(), W)
-        np.testing.assert_array_equal(read_fclib(file, transposed=True).W.toarray(), W.T)
+    np.testing.assert_array_equal(cn.read(tmp_path / "problem.hdf5", transposed=False).W.toarray(), W)
+    np.testing.assert_array_equal(cn.read(tmp_path / "problem.hdf5", transposed=True).W.toarray(), W.T)
 
 
 def test_rolling_groups(tmp_path):

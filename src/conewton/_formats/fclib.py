@@ -1,6 +1,5 @@
 """Frictional contact problems in the HDF5 format of FCLIB (Acary, Bremond, Koziara and Perignon)."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from .._problems.friction_contact import FrictionContact
 from .._problems.validation import as_vector
 from .._types import Integers, Sparse, Vector
 from .fclib_constraints import condense_global, condense_local
+from .guesses import warn_of_guess
 from .limits import ByteBudget, check_declared
 
 _FORMS = ("fclib_local", "fclib_global", "fclib_local_rolling", "fclib_global_rolling")
@@ -129,11 +129,7 @@ class _Group:
         readings = self._triplets(shape, storage) if storage >= 0 else [self._compressed(shape, storage)]
         matrix, *others = map(_whole, readings) if mirrored else readings
         if others and _differ(matrix, others[0]):
-            warnings.warn(
-                f"the triplets of {self.path[:-1]} fit either way round, and were read with their rows in i; "
-                "pass transposed=False to confirm that, or transposed=True if p holds the rows",
-                stacklevel=2,
-            )
+            warn_of_guess(f"the triplets of {self.path[:-1]} fit either way round, and i was taken for rows")
         return matrix
 
     def _compressed(self, shape: tuple[int, int], storage: int) -> Sparse:

@@ -44,6 +44,9 @@ class Inverse:
     def __matmul__(self, other: Vector) -> Vector:
         return self._factors.solve(other) if self.explicit is None else self.explicit @ other
 
+    def transposed_times(self, vector: Vector) -> Vector:
+        return self._factors.solve(vector, "T") if self.explicit is None else vector @ self.explicit
+
     def between(self, columns: Sparse) -> Sparse:
         """``columns' inverse columns``."""
         count = columns.shape[1]

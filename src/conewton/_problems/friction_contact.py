@@ -219,10 +219,10 @@ class FrictionContact(Problem):
     def _assess(self, point: Point) -> Answer:
         r, u, bodies = point.x, np.empty(len(self.q)), self._bodies
         if bodies is None:
-            residual = measure(*Rows.of(self.W, len(u)), r, _NOTHING, self._friction, self.q, r, u)
+            residual = measure(Rows.of(self.W, len(u)), r, _NOTHING, self._friction, self.q, r, u)
             return Answer(r, u, None, None, residual)
         motion, rows = bodies.motion(r), Rows.of(bodies.jacobian, len(u))
-        residual = measure(*rows, motion, bodies.mobility, self._friction, self.q, r, u)
+        residual = measure(rows, motion, bodies.mobility, self._friction, self.q, r, u)
         return Answer(r, u, motion + self._free_velocities, None, residual)
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:

@@ -38,6 +38,7 @@ class Sensitivity(ABC):
         are zero. A matrix may change outside its sparsity pattern; only the symmetric part of `P` counts.
         A nonlinear problem takes `F`, the derivative of ``F(x)`` in a parameter with `x` held at the
         solution, as a vector or a function of `x`. A box also takes `lower` and `upper`.
+        A contact problem takes the names that `Solver.update` takes for it.
         """
 
     @abstractmethod
