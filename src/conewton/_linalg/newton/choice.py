@@ -12,6 +12,10 @@ _FEWEST_DENSE = 20_000
 
 def newton_matrix(P: Rows, A: Rows, layout: Layout, hosts: Indices, *, cautious: bool) -> NewtonMatrix:
     """The fastest form, or the most stable one. `hosts` is as for `Guests`."""
+    if any(kind.__name__ == "Semidefinite" for kind, _ in layout.further):
+        from .schur_kkt import SchurKKT
+
+        return SchurKKT(P, A, layout)
     if not cautious and len(P.values) + len(A.values) >= _FEWEST_DENSE:
         from .dense_kkt import dense_kkt
 

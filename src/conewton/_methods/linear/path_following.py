@@ -298,4 +298,8 @@ class Path(Stepper):
 
 def new_path(equations: Equations) -> Path:
     """The path that suits the equations' Newton matrix."""
+    if hasattr(equations.newton.matrix, "semidefinite"):
+        from .schur_path import SchurPath
+
+        return SchurPath(equations)
     return Path(equations)

@@ -1,0 +1,204 @@
+"""Schur complements of semidefinite cones, formed from sparsity (Fujisawa, Kojima and Nakata 1997).
+
+A block has *members*, sparse symmetric matrices A_i that each belong to an unknown, and a factor G. It adds
+the Gram matrix of the G'A_iG, whose entries are <A_i, W A_j W> for W = GG'.
+
+Members are taken from the densest down, so that W A_j W is needed only on the entries of sparser ones. With
+A_j = L + L' for an L of few rows, it has low rank, and is formed whole or entry by entry, whichever is
+cheaper.
+"""
+
+import numpy as np
+
+from ..._cones.triangles import ROOT_HALF, SMALL, Triangles, add_mirror, dsyr2k, mirror, pack
+from ..._jit import Compiled, inplace_kernel, summing_kernel
+from ..._types import Indices, Integers, Vector
+from ..blas import LOWER, PLAIN, TRANSPOSED, UPPER, dgemm, routine
+
+dsyrk = routine("blas", "dsyrk")
+
+# The operations of BLAS that take as long as one entry of a sparse loop.
+SPARSE_ENTRY = 25.0
+
+
+class Grams(Compiled):
+    """Adds to the upper triangle of a dense matrix, or to given places, in the order of `pairs`."""
+
+    blocks: Triangles
+    signs: Vector  # Of each block's contribution.
+    members: Integers  # Where each block's members start.
+    nodes: Integers  # The unknown of each member.
+    pointers: Integers  # Where each member's entries start.
+    weights: Vector  # The entries of L.
+    _rows: Indices  # Their rows and columns.
+    _columns: Indices
+    _places: Indices  # The same in the upper triangle of a square matrix.
+    _halves: Vector
+
+    def __init__(
+        self,
+        blocks: Triangles,
+        signs: Vector,
+        members: Integers,
+        nodes: Integers,
+        pointers: Integers,
+        rows: Integers,
+    ) -> None:
+        """`rows` has the place of each entry in its block's triangle."""
+        self.blocks, self.signs, self.members, self.nodes, self.pointers = (
+            blocks,
+            signs,
+            members,
+            nodes,
+            pointers,
+        )
+        self._rows, self._columns, self._places = np.empty((3, len(rows)), np.uint32)
+        self.weights, self._halves = np.empty((2, len(rows)))
+        self._arrange(rows)
+
+    def take_values(self, values: Vector) -> None:
+        np.multiply(values, self._halves, out=self.weights)
+
+    @summing_kernel
+    def _arrange(self, rows: Integers) -> None:
+        """An entry goes to the row of L that has more of them."""
+        degrees = np.zeros(self.blocks.largest, np.int64)
+        for block in range(len(self.signs)):
+            for member in range(self.members[block], self.members[block + 1]):
+                entries = range(self.pointers[member], self.pointers[member + 1])
+                for at in entries:
+                    i = int((np.sqrt(8.0 * rows[at] + 1.0) - 1.0) / 2.0)
+                    j = rows[at] - i * (i + 1) // 2
+                    self._rows[at], self._columns[at] = i, j
+                    self._places[at] = i * self.blocks.orders[block] + j
+                    self._halves[at] = 0.5 if i == j else ROOT_HALF
+                    degrees[i] += 1
+                    degrees[j] += 1
+                for at in entries:
+                    if degrees[self._columns[at]] > degrees[self._rows[at]]:
+                        self._rows[at], self._columns[at] = self._columns[at], self._rows[at]
+                for at in entries:
+                    degrees[self._rows[at]] = degrees[self._columns[at]] = 0
+
+    @inplace_kernel
+    def pairs(self, size: int, keys: Integers) -> None:
+        """List the places that a dense matrix of this size would have."""
+        count, nodes = 0, self.nodes
+        for block in range(len(self.signs)):
+            for member in range(self.members[block], self.members[block + 1]):
+                for other in range(member, self.members[block + 1]):
+                    keys[count] = max(nodes[member], nodes[other]) * size + min(nodes[member], nodes[other])
+                    count += 1
+
+    @summing_kernel
+    def add(self, factors: Vector, inverses: Vector, size: int, places: Indices, values: Vector) -> None:
+        """G is the block's share of `inverses` if its sign is positive, and otherwise of `factors`."""
+        blocks, pointers, count = self.blocks, self.pointers, 0
+        area, slots = blocks.largest * blocks.largest, np.full(blocks.largest, -1)
+        W, work, line = np.empty(area), np.empty(3 * area), np.empty(len(self.nodes))
+        for block in range(len(self.signs)):
+            n, first, end = blocks.orders[block], self.members[block], self.members[block + 1]
+            if first == end:
+                continue
+            G = (inverses if self.signs[block] > 0.0 else factors)[blocks.squares[block] :]
+            width, height = end - first, n * (n + 1) // 2
+            is_dense = 2.0 * width * height < SPARSE_ENTRY * (pointers[end] - pointers[first])
+            gram = np.empty(width * width if is_dense else 0)
+            if is_dense:
+                self._dense_gram(first, end, n, G, W, slots, work, gram)
+            else:
+                dsyrk(UPPER, PLAIN, n, n, 1.0, G, n, 0.0, W, n)
+                mirror(W, n)
+            for member in range(first, end):
+                if is_dense:
+                    own = gram[(member - first) * (width + 1) :]
+                else:
+                    own = line
+                    self._sparse_line(member, end, n, W, slots, work, own)
+                _scatter(self.signs[block], own, self.nodes[member:end], size, places[count:], values)
+                count += end - member
+
+    @summing_kernel
+    def _dense_gram(
+        self, first: int, end: int, n: int, G: Vector, W: Vector, slots: Integers, work: Vector, gram: Vector
+    ) -> None:
+        width, height = end - first, n * (n + 1) // 2
+        scaled = np.empty(width * height)
+        for i in range(n):
+            for j in range(n):
+                W[i * n + j] = G[j * n + i]
+        for member in range(first, end):
+            _expand(n, self._thin_factors(member, n, W, slots, work), work)
+            pack(work[2 * n * n :], n, 1.0, scaled[(member - first) * height :])
+        dsyrk(LOWER, TRANSPOSED, width, height, 1.0, scaled, height, 0.0, gram, width)
+
+    @inplace_kernel
+    def _sparse_line(
+        self, member: int, end: int, n: int, W: Vector, slots: Integers, work: Vector, line: Vector
+    ) -> None:
+        """The products of a member with itself and those after it."""
+        pointers, weights, rows, columns = self.pointers[member:], self.weights, self._rows, self._columns
+        rank, entries = self._thin_factors(member, n, W, slots, work), pointers[end - member] - pointers[0]
+        if (1.5 * rank - 1.0) * entries > n * n * (0.5 + 4.0 * rank / SPARSE_ENTRY):
+            _expand(n, rank, work)
+            whole, places = work[2 * n * n :], self._places
+            for other in range(end - member):
+                total = 0.0
+                for at in range(np.uint64(pointers[other]), np.uint64(pointers[other + 1])):
+                    total += weights[at] * whole[places[at]]
+                line[other] = 2.0 * total
+            return
+        for turn in range(rank):
+            u, v = work[turn * n :], work[(n + turn) * n :]
+            for other in range(end - member):
+                total = 0.0
+                for at in range(np.uint64(pointers[other]), np.uint64(pointers[other + 1])):
+                    total += weights[at] * (u[rows[at]] * v[columns[at]] + v[rows[at]] * u[columns[at]])
+                line[other] = 2.0 * total + (line[other] if turn else 0.0)
+
+    @inplace_kernel
+    def _thin_factors(self, member: int, n: int, F: Vector, slots: Integers, work: Vector) -> int:
+        """Write U, and V after n^2 entries, with F A F' = UV' + VU'; return their number of columns."""
+        first, end, rank, V = self.pointers[member], self.pointers[member + 1], 0, work[n * n :]
+        if n > 16 and 6 * (end - first) > n * n:
+            L = work[2 * n * n :]
+            for at in range(n * n):
+                work[at], L[at] = F[at], 0.0
+            for at in range(first, end):
+                L[self._places[at]] = self.weights[at]
+            dgemm(PLAIN, PLAIN, n, n, n, 1.0, F, n, L, n, 0.0, V, n)
+            return n
+        for at in range(first, end):
+            row, weight, source = self._rows[at], self.weights[at], F[self._columns[at] * n :]
+            if slots[row] < 0:
+                slots[row], u, v, own = rank, work[rank * n :], V[rank * n :], F[row * n :]
+                rank += 1
+                for i in range(n):
+                    u[i], v[i] = own[i], weight * source[i]
+            else:
+                v = V[slots[row] * n :]
+                for i in range(n):
+                    v[i] += weight * source[i]
+        for at in range(first, end):
+            slots[self._rows[at]] = -1
+        return rank
+
+
+@inplace_kernel
+def _expand(n: int, rank: int, work: Vector) -> None:
+    """The upper triangle of UV' + VU', after them."""
+    if n <= SMALL // 2:
+        dgemm(PLAIN, TRANSPOSED, n, n, rank, 1.0, work, n, (work, n * n), n, 0.0, (work, 2 * n * n), n)
+        add_mirror(work[2 * n * n :], n)
+    else:
+        dsyr2k(UPPER, PLAIN, n, rank, 1.0, work, n, (work, n * n), n, 0.0, (work, 2 * n * n), n)
+
+
+@inplace_kernel
+def _scatter(sign: float, line: Vector, nodes: Integers, size: int, places: Indices, values: Vector) -> None:
+    if len(places):
+        for at in range(len(nodes)):
+            values[places[at]] += sign * line[at]
+    else:
+        for at in range(len(nodes)):
+            values[np.uint64(max(nodes[0], nodes[at]) * size + min(nodes[0], nodes[at]))] += sign * line[at]

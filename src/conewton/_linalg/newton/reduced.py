@@ -1,0 +1,87 @@
+"""The quasi-definite matrix that is left when semidefinite blocks are eliminated: dense, or sparse.
+
+Both forms take the sum of their entries in `values`, and are told of an entry by its *key*, which is its
+place in the upper triangle of the dense form.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._cones.triangles import dpotrf, mirror
+from ..._jit import inplace_kernel
+from ..._types import Integers, Mask, Vector
+from ..blas import LOWER, PLAIN, TRANSPOSED, routine
+from ..symmetric.ldl import SparseLDL
+
+dtrsv, dsytrf, dsytrs = routine("blas", "dtrsv"), routine("lapack", "dsytrf"), routine("lapack", "dsytrs")
+
+
+class DenseReduced:
+    """Factored by Cholesky's method if all pivots have one sign, and else by that of Bunch and Kaufman."""
+
+    def __init__(self, signs: Vector) -> None:
+        size = self._size = len(signs)
+        self._sign = signs[0] if size and (signs == signs[0]).all() else 0.0
+        self.values, self._pivots = np.empty(size * size), np.empty(size + 1, np.int32)
+        self._work = np.empty(1 if self._sign else 64 * size + 1)
+        self.operations, self.solve_operations = size**3 / 3.0, 2.0 * size * size
+        self._boost = 0.0
+
+    def factor(self, least_pivot: float) -> None:
+        """The diagonal is raised until there is a factor. The upper triangle keeps the matrix meanwhile."""
+        size, values = self._size, self.values
+        if self._sign < 0.0:
+            np.negative(values, out=values)
+        diagonal, boost = values[:: size + 1].copy(), 0.1 * self._boost
+        boost = boost if boost >= least_pivot else 0.0 if self._sign else least_pivot
+        while size:
+            values[:: size + 1] = (1.0 + boost) * diagonal
+            if _factor(values, size, bool(self._sign), self._pivots, self._work) or boost > 1e-3:
+                break
+            boost = max(10.0 * boost, 2.0 * least_pivot)
+        self._boost = boost
+
+    def solve(self, vector: Vector) -> None:
+        if self._size:
+            _solve(self.values, self._size, bool(self._sign), self._pivots, vector)
+        if self._sign < 0.0:
+            np.negative(vector, out=vector)
+
+
+class SparseReduced:
+    """`places` says where in `values` each of the keys is."""
+
+    def __init__(self, signs: Vector, weak: Mask, keys: Integers) -> None:
+        size = self._size = len(signs)
+        distinct, inverse = np.unique(keys, return_inverse=True)
+        first, second = (part.astype(np.uint32) for part in np.divmod(distinct, size))
+        is_edge = first != second
+        self.places = np.where(is_edge, size - 1 + np.cumsum(is_edge), first).astype(np.uint32)[inverse]
+        self._factors = factors = SparseLDL(first[is_edge], second[is_edge], signs, weak)
+        self.values = np.empty(size + np.count_nonzero(is_edge))
+        self.operations, self.solve_operations = factors.operations, factors.solve_operations
+
+    def factor(self, least_pivot: float) -> None:
+        self._factors.factor(self.values[: self._size], self.values[self._size :], least_pivot)
+
+    def solve(self, vector: Vector) -> None:
+        self._factors.solve_into(vector, vector)
+
+
+@inplace_kernel
+def _factor(matrix: Vector, size: int, is_definite: bool, pivots: NDArray[np.int32], work: Vector) -> bool:
+    mirror(matrix, size)
+    if is_definite:
+        dpotrf(LOWER, size, matrix, size, (pivots, size))
+    else:
+        dsytrf(LOWER, size, matrix, size, pivots, work, len(work), (pivots, size))
+    return bool(pivots[size] == 0)
+
+
+@inplace_kernel
+def _solve(matrix: Vector, size: int, is_definite: bool, pivots: NDArray[np.int32], vector: Vector) -> None:
+    if is_definite:
+        dtrsv(LOWER, PLAIN, PLAIN, size, matrix, size, vector, 1)
+        dtrsv(LOWER, TRANSPOSED, PLAIN, size, matrix, size, vector, 1)
+    else:
+        dsytrs(LOWER, size, 1, matrix, size, pivots, vector, size, (pivots, size))

@@ -1,0 +1,215 @@
+"""The Newton matrix of a cone program with semidefinite cones, which are eliminated; see `schur_plan`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._cones.cone import Cone
+from ..._cones.factored import FactoredSemidefinite
+from ..._cones.layout import Layout
+from ..._cones.semidefinite import Semidefinite
+from ..._types import Indices, Integers, Vector
+from ..memory import require_memory
+from ..rows import Rows
+from .grams import Grams
+from .kkt import NewtonMatrix
+from .reduced import DenseReduced, SparseReduced
+from .schur_plan import Plan, plan_elimination
+
+# The bytes that a solve needs for each entry of a block, and for each entry of a sparse complement.
+_BLOCK_BYTES, _SPARSE_BYTES = 260.0, 70.0
+# The operations of a step on a block of order n, over n^3.
+_STEP_WORK = 30.0
+
+
+class SchurKKT(NewtonMatrix):
+    """While the primal blocks are `semidefinite.scaled`, so are their right sides and their steps."""
+
+    interpreted = True
+    semidefinite: Any
+    primal: Integers
+    dual: Integers
+    primal_rows: Any  # An index of all the rows.
+    multipliers: Vector  # The z of the last `products`, with no block scaled.
+    _P: Rows
+    A: Rows
+    _plan: Plan
+    _grams: Grams
+    _reduced: Any
+    _kept: Integers  # The unknowns of the reduced matrix, before those that the cones add.
+    _own_columns: Integers
+    _own_values: Vector
+    _sources: tuple[Integers, Integers]  # The entries of P and of A that stay.
+    _entries: Vector  # Those, the entries of the other cones, and the diagonal.
+    _places: Any
+    _gram_places: Indices
+    _diagonal: Vector
+
+    def __init__(self, P: Rows, A: Rows, layout: Layout) -> None:
+        self._P, self.A, self.variables = P, A, len(P.pointers) - 1
+        self.cones, cone = _factored_cones(layout)
+        self.semidefinite = cone
+        triangles, variables = cone.triangles, self.variables
+        self._plan = plan = plan_elimination(P, A, cone.rows.start + triangles.rows)
+        self.primal, self.dual = np.flatnonzero(~plan.is_dual), np.flatnonzero(plan.is_dual)
+        self.primal_rows = cone.rows
+        if len(self.dual):
+            self.primal_rows = cone.rows.start + np.flatnonzero(
+                np.repeat(~plan.is_dual, np.diff(triangles.rows))
+            )
+        cone.measure_steps_in(cone.every[:0], cone.every)
+        self._kept, self._own_columns = (
+            np.flatnonzero(plan.is_kept),
+            A.columns[plan.own_entries].astype(np.int64),
+        )
+
+        cone_edges, added = self.cones.block_size()
+        node_of = np.cumsum(np.append(plan.is_kept, np.ones(len(added), bool)), dtype=np.int64) - 1
+        signs = np.append(np.where(self._kept < variables, 1.0, -1.0), added)
+        self._grams = Grams(
+            triangles,
+            np.where(plan.is_dual, -1.0, 1.0),
+            plan.members,
+            node_of[plan.unknowns],
+            plan.pointers,
+            plan.rows,
+        )
+        self._prepare(signs, self._keys(node_of, len(signs), cone_edges))
+        self._diagonal = np.zeros(len(node_of))
+        self._diagonal[len(plan.is_kept) :] = added
+        self.regularized = plan.is_kept.astype(float)
+        self.regularized[variables + layout.zero :][A.lengths[layout.zero :] <= 1] = 0.0
+        self.multipliers = np.empty(layout.size)
+        self.take_values()
+
+    def _keys(self, node_of: Integers, size: int, cone_edges: int) -> Integers:
+        """The keys of the entries of P, of A, of the other cones, and of the diagonal."""
+        P, A, is_kept = self._P, self.A, self._plan.is_kept
+        of_P, of_A = P.row_of_entry(), self.variables + A.row_of_entry()
+        in_P, in_A = np.flatnonzero(P.columns <= of_P), np.flatnonzero(is_kept[of_A] & is_kept[A.columns])
+        self._sources, edges = (in_P, in_A), np.empty((2, cone_edges), np.uint32)
+        if cone_edges:
+            self.cones.block_pattern(self.variables, len(is_kept), edges[0], edges[1])
+        first = node_of[np.concatenate([of_P[in_P], of_A[in_A], edges[0]])]
+        second = node_of[np.concatenate([P.columns[in_P], A.columns[in_A], edges[1]])]
+        return np.append(
+            np.maximum(first, second) * size + np.minimum(first, second), np.arange(size) * (size + 1)
+        )
+
+    def _prepare(self, signs: Vector, keys: Integers) -> None:
+        """Choose the form of the reduced matrix."""
+        grams, size = self._grams, len(signs)
+        orders, widths = grams.blocks.orders.astype(float), np.diff(grams.members).astype(float)
+        pairs, cubes = widths @ (widths + 1.0) / 2.0, (orders**3).sum()
+        unavoidable = widths.max() ** 3 / 3.0 + _STEP_WORK * cubes
+        is_dense = size**3 / 3.0 < 2.0 * unavoidable + 1e6 or size * size < 6.0 * (pairs + len(keys))
+        require_memory(
+            _BLOCK_BYTES * (orders @ orders) + (8.0 * size * size if is_dense else _SPARSE_BYTES * pairs)
+        )
+        self._entries = np.empty(len(keys))
+        if is_dense:
+            self._reduced, self._places, self._gram_places = DenseReduced(signs), keys, np.empty(0, np.uint32)
+        else:
+            keys = np.append(keys, np.empty(int(pairs), np.int64))
+            grams.pairs(size, keys[len(self._entries) :])
+            weak = np.zeros(size, bool)
+            weak[: np.searchsorted(self._kept, self.variables)] = (self._P.lengths == 0)[
+                self._plan.is_kept[: self.variables]
+            ]
+            weak[grams.nodes] = False
+            self._reduced = SparseReduced(signs, weak, keys)
+            self._places, self._gram_places = np.split(self._reduced.places, [len(self._entries)])
+        self.operations = (
+            self._reduced.operations
+            + _STEP_WORK * cubes
+            + widths @ np.diff(grams.pointers[grams.members]) * 10.0
+        )
+        self.solve_operations = self._reduced.solve_operations + 20.0 * cubes + 4.0 * len(self.A.values)
+
+    def take_values(self) -> None:
+        plan, values, (in_P, in_A) = self._plan, np.append(self.A.values, (1.0, -1.0)), self._sources
+        self._grams.take_values(values[plan.numerators] / values[plan.denominators])
+        self._entries[: len(in_P) + len(in_A)] = np.append(self._P.values[in_P], values[in_A])
+        self._own_values = values[plan.own_entries]
+
+    def products(self, x: Vector, z: Vector, top: Vector, bottom: Vector) -> None:
+        cone, multipliers = self.semidefinite, self.multipliers
+        multipliers[:] = z
+        self.congruence(cone.scaled, cone.inverses, False, multipliers)
+        self._P.multiply(x, top)
+        self.A.multiply_both(x, multipliers, bottom, top)
+        if len(cone.scaled):
+            bottom[self.primal_rows] = 0.0
+
+    def factor(self, regularization: Vector, least_pivot: float) -> None:
+        cone, reduced, entries, diagonal = self.semidefinite, self._reduced, self._entries, self._diagonal
+        edges = self.cones.block_values(diagonal[self.variables :], entries[sum(map(len, self._sources)) :])
+        pivots = entries[sum(map(len, self._sources)) + edges :]
+        pivots[: len(self._kept)] = diagonal[self._kept] + regularization[self._kept]
+        pivots[len(self._kept) :] = diagonal[len(regularization) :]
+        reduced.values.fill(0.0)
+        np.add.at(reduced.values, self._places, entries)
+        self._grams.add(cone.factors, cone.inverses, len(pivots), self._gram_places, reduced.values)
+        reduced.factor(least_pivot)
+
+    def solve(self, right_side: Vector, solution: Vector) -> None:
+        cone, size, A, own_rows = self.semidefinite, self.variables, self.A, self._plan.own_rows
+        given = right_side.copy() if right_side is solution or not len(cone.scaled) else right_side
+        sides, primal, dual = given[size:], self.primal_rows, self.dual
+        if not len(cone.scaled):
+            self.congruence(self.primal, cone.inverses, True, sides)
+        forces, image = given[self._own_columns] / self._own_values, np.empty(len(sides))
+
+        # What the eliminated unknowns would be if the others were zero.
+        x, z, reduced = solution[:size], solution[size:], np.zeros(len(self._diagonal))
+        solution.fill(0.0)
+        reduced[: len(given)] = given
+        if len(dual):
+            z[own_rows] = forces
+            reduced[size : len(given)] = slack = self._plus_weighted(sides, z)
+            x[self._own_columns], z[own_rows] = slack[own_rows] / self._own_values, 0.0
+        if sides[primal].any():
+            z[primal] = sides[primal]
+            self.congruence(self.primal, cone.inverses, False, z)
+        A.multiply_both(x, z, image, reduced[:size])
+        reduced[size : len(given)] -= image
+
+        unknowns = np.append(reduced[self._kept], reduced[len(given) :])
+        self._reduced.solve(unknowns)
+        solution.fill(0.0)
+        solution[self._kept] = unknowns[: len(self._kept)]
+
+        reduced[:size] = 0.0
+        A.multiply_both(x, z, image, reduced[:size])
+        if len(dual):
+            z[own_rows] = forces - reduced[self._own_columns] / self._own_values
+            x[self._own_columns] = self._plus_weighted(sides, z)[own_rows] / self._own_values
+        self.congruence(self.primal, cone.inverses, True, image)
+        z[primal] = image[primal] - sides[primal]
+        if not len(cone.scaled):
+            self.congruence(self.primal, cone.inverses, False, z)
+
+    def _plus_weighted(self, sides: Vector, z: Vector) -> Vector:
+        """The sides plus Hz, for a z that is zero on the primal blocks, with H on the dual blocks alone."""
+        cone, total = self.semidefinite, np.zeros(len(z))
+        cone.triangles.congruence(self.dual, cone.factors, True, z[cone.rows], total[cone.rows])
+        self.congruence(self.dual, cone.factors, False, total)
+        total += sides
+        return total
+
+    def congruence(self, blocks: Integers, frames: Vector, inward: bool, vector: Vector) -> None:
+        if len(blocks):
+            own = vector[self.semidefinite.rows]
+            self.semidefinite.triangles.congruence(blocks, frames, inward, own, own)
+
+
+def _factored_cones(layout: Layout) -> tuple[Cone, FactoredSemidefinite]:
+    """The layout's cones, and the semidefinite ones among them."""
+    further = [
+        (FactoredSemidefinite if kind is Semidefinite else kind, shapes) for kind, shapes in layout.further
+    ]
+    cones: Any = Layout(layout.zero, layout.starts, further).new_cones()
+    product = cones
+    while not isinstance(product.rest, FactoredSemidefinite):
+        product = product.first
+    return cones, product.rest
