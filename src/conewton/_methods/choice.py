@@ -35,7 +35,7 @@ class _PublishedEngine:
 def choose_engine(problem: Problem, method: object) -> Engine:
     """The engine for the `method` argument of `solve`."""
     if method is None:
-        return _default(type(problem))()
+        return _default(type(problem), _is_quadratic_program(problem))()
     if isinstance(method, str) and method in _PUBLISHED:
         method = _published(method)()
     if not isinstance(method, PublishedMethod):
@@ -54,9 +54,19 @@ def choose_engine(problem: Problem, method: object) -> Engine:
     return getattr(method, "_engine", lambda _: _PublishedEngine(method))(problem)
 
 
+def _is_quadratic_program(problem: Problem) -> bool:
+    if not isinstance(problem, ConeProgram) or problem.P is None:
+        return False
+    return problem.cones.zero + problem.cones.nonneg == len(problem.b)
+
+
 @cache
-def _default(kind: type[Problem]) -> Callable[[], Engine]:
+def _default(kind: type[Problem], is_quadratic_program: bool) -> Callable[[], Engine]:
     """Each type's default loads on demand, so that a solve imports only the method that it runs."""
+    if is_quadratic_program:
+        from .active_set.first_attempt import QuadraticDefault
+
+        return QuadraticDefault
     if issubclass(kind, ConeProgram):
         from .linear.program_default import ProgramDefault
 

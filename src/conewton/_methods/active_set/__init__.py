@@ -1,0 +1,1 @@
+"""A dense dual active-set method, the first attempt at small or dense quadratic programs."""
