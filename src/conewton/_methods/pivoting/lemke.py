@@ -92,7 +92,8 @@ class LemkeEngine:
             monitor.give_up("F is NaN or infinite at the start and near it")
         monitor.record(model.point(found[0]), phase=PHASE, estimate=model.error(*found))
         bounds = model.domain.lower, model.domain.upper
-        pivot_on_linearizations(model, *found, bounds, monitor, self._restarts, patient=True)
+        for cold in (False, True):
+            pivot_on_linearizations(model, *found, bounds, monitor, self._restarts, patient=True, cold=cold)
         monitor.give_up("pivoting on the linearizations made no more progress")
 
 

@@ -21,9 +21,9 @@ _LENGTHS = 0.5 ** np.arange(12)
 _MEMORY, _FIRST_LEEWAY = 5, 20.0
 # The steps end after this many that fail to lower the least merit by a tenth.
 _PATIENCE = 12
-# Unless patient, they also end when x outgrows its first step by this factor: F may only fade far away.
+# Unless cold, they also end when x outgrows its first step by this factor: F may only fade far away.
 _RUNAWAY = 1e3
-_MOST_ITERATIONS = 200  # Likewise.
+_MOST_ITERATIONS = 200  # Unless patient.
 
 
 def pivot_on_linearizations(
@@ -33,9 +33,14 @@ def pivot_on_linearizations(
     bounds: tuple[Vector, Vector],
     monitor: Monitor,
     restarts: int,
+    *,
     patient: bool = False,
+    cold: bool = False,
 ) -> None:
-    """Steps from x, where F has the finite `value`, within `bounds`. Returns only if they fail."""
+    """Steps from x, where F has the finite `value`, within `bounds`. Returns only if they fail.
+
+    `cold` paths start from the bounds, and so tend to other solutions than the one near x.
+    """
     ones, last_iteration = np.ones(len(x)), math.inf if patient else monitor.iterations + _MOST_ITERATIONS
     jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)
     rows, units = equilibrate(jacobian, model.domain.layout, None)
@@ -50,7 +55,7 @@ def pivot_on_linearizations(
             shifted = _plus_diagonal(jacobian, shift / (rows * units)) if shift else jacobian
             if monitor.iterations > last_iteration:
                 return
-            target = _solve(model, shifted, x, value, bounds, monitor, restarts, patient and not shift)
+            target = _solve(model, shifted, x, value, bounds, monitor, restarts, patient and not shift, cold)
             if target is not None and not np.array_equal(target, x):
                 for length in _LENGTHS:
                     yield length, target if length == 1.0 else np.clip(x + length * (target - x), *bounds)
@@ -65,7 +70,7 @@ def pivot_on_linearizations(
         else:
             return
         reach = reach or _RUNAWAY * max(np.abs(x).max(), np.abs(trial).max())
-        if np.abs(trial).max() > reach and not patient:
+        if np.abs(trial).max() > reach and not cold:
             return
         x, value = trial, trial_value
         monitor.record(model.point(x), phase=PHASE, step=length, merit=merit, estimate=model.error(x, value))
@@ -83,12 +88,14 @@ def _solve(
     monitor: Monitor,
     restarts: int,
     patient: bool,
+    cold: bool,
 ) -> Vector | None:
     """The solution of the linearization. The unknown is the step, so that a large x costs no digits."""
     lower, upper = bounds
     below, above = lower - x, upper - x
     box = LinearBox(jacobian, below, above)
-    for event, step in box.search(value, (np.zeros(len(x)), value), monitor, restarts, patient):
+    guess = None if cold else (np.zeros(len(x)), value)
+    for event, step in box.search(value, guess, monitor, restarts, patient):
         if event in (Event.SOLVED, Event.FAR):
             inside = np.clip(x + step, lower, upper)
             return np.where(step <= below, lower, np.where(step >= above, upper, inside))
