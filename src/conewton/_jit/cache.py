@@ -1,11 +1,12 @@
 """Where compiled kernels are kept, and when they are stale.
 
 Numba checks a cached kernel against its own file alone, but a kernel holds the code and the constants of
-every file that it calls. So ours are stamped with a hash of all the package's sources.
+every file that it calls. So ours are kept in a folder named by a hash of all the package's sources.
 """
 
 import hashlib
 import os
+import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,9 +30,24 @@ def sources_hash() -> bytes:
     return digest.digest()
 
 
+@cache
+def _own_folder(parent: str) -> str:
+    """The folder for these sources. The first to ask for it removes those of other sources."""
+    own = os.path.join(parent, f"kernels-{sources_hash().hex()[:16]}")
+    if os.path.isdir(parent) and not os.path.isdir(own):
+        for name in os.listdir(parent):
+            if name.startswith("kernels-") and name != os.path.basename(own):
+                shutil.rmtree(os.path.join(parent, name), ignore_errors=True)
+    return own
+
+
 class _StampedBySources:
     def get_source_stamp(self) -> bytes:
         return sources_hash()
+
+    def get_cache_path(self) -> str:
+        # A stamp alone would not do: Numba unpickles an old index first, whose classes may be gone.
+        return _own_folder(super().get_cache_path())  # type: ignore[misc]
 
 
 class InChosenFolder(_StampedBySources, caching.UserProvidedCacheLocator):  # type: ignore[misc]
