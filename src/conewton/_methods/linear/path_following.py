@@ -30,8 +30,8 @@ from .stepper import ScaledSystem, Stepper
 
 # A step goes this far towards the boundary; the further, the longer the predictor's step was.
 _LEAST_FRACTION, _MOST_FRACTION = 0.98, 0.9999
-# Half lines alone bear longer steps and less centring, and the residuals may fall faster than mu.
-_LEAST_LINEAR_FRACTION, _MOST_LINEAR_CENTRING, _LINEAR_LAG = 0.995, 0.3, 0.5
+# Bold steps centre less, cut the residuals a little faster than mu, and on half lines alone go further.
+_MOST_BOLD_CENTRING, _BOLD_LAG, _LEAST_LINEAR_FRACTION = 0.3, 0.7, 0.99
 # A direction may leave this share of the residuals as its own error.
 _DIRECTION_ERROR = 0.01
 
@@ -80,6 +80,7 @@ class Path(Stepper):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
         size = len(equations.c), len(equations.b)
+        self.is_cautious = bool(equations.layout.further)
         self._direction, self._trial = _Direction(*size), _Direction(*size)
         lines = size[0] + size[1]
         self._tau_row, self._tau_column, self._tau_response = (
@@ -200,16 +201,20 @@ class Path(Stepper):
         self._solve(predictor, 1.0, self.kappa)
         primal, dual = self._closeness_apart(predictor)
         short, is_bold = 1.0 - 0.5 / max(1.0, primal) - 0.5 / max(1.0, dual), self._is_bold()
-        centring = min(max(short * short * short, 1e-8), _MOST_LINEAR_CENTRING if is_bold else 1.0)
-        mu, reduction = centring * self._gap, 1.0 - centring * (_LINEAR_LAG if is_bold else 1.0)
+        centring = min(max(short * short * short, 1e-8), _MOST_BOLD_CENTRING if is_bold else 1.0)
+        mu, reduction = centring * self._gap, 1.0 - centring * (_BOLD_LAG if is_bold else 1.0)
         cones.correct(predictor, mu, direction.target)
         self._solve(direction, reduction, self.kappa + predictor.kappa * predictor.tau - mu)
-        least = _LEAST_LINEAR_FRACTION if is_bold else _LEAST_FRACTION
+        least = (
+            _LEAST_LINEAR_FRACTION
+            if is_bold and self.equations.linear == len(self.current.y)
+            else _LEAST_FRACTION
+        )
         return min(max(predictor.length, least), _MOST_FRACTION), mu
 
     @inplace_kernel
     def _is_bold(self) -> bool:
-        return not self.is_cautious and self._centred > 0.0 and self.equations.linear == len(self.current.y)
+        return not self.is_cautious and self._centred > 0.0
 
     @inplace_kernel
     def _closeness_apart(self, direction: _Direction) -> tuple[float, float]:

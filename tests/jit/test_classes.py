@@ -1,0 +1,118 @@
+"""Compiled classes, which read Python's objects in place, and the kernels' own primitives."""
+
+import math
+import time
+from typing import Annotated, get_args, get_origin
+
+import numpy as np
+import pytest
+
+import conewton as cn
+from benchmarks import planted
+from conewton._jit import Compiled, compile_seconds, inplace_kernel, number_of, rank_of
+from conewton._jit.kernels import Kernel
+from conewton._jit.pipelines import KernelCompiler
+from conewton._linalg.vectors import max_norm
+from conewton._types import Dense, Indices, Vector
+
+
+class Part(Compiled):
+    vector: Vector
+    table: Dense
+    calls: int
+
+    def __init__(self):
+        self.vector, self.table = np.arange(4.0), np.arange(6.0).reshape(2, 3)
+
+    @inplace_kernel
+    def add(self, amount):
+        self.calls += 1
+        self.vector[1] += amount
+        return self.table[1, 2] + len(self.vector)
+
+
+class PythonPart(Part):
+    interpreted = True
+
+
+class Owner(Compiled):
+    part: Part
+    is_positive: bool
+    total: float
+    numbers: Indices
+
+    def __init__(self, part):
+        self.part, self.numbers = part, np.arange(3, dtype=np.uint32)
+
+    @inplace_kernel
+    def repeat(self, times):
+        for _ in range(times):
+            self.total += self.part.add(2.0) + self.numbers[2]
+        self.is_positive = self.total > 0.0
+        return self.part.calls
+
+
+@pytest.mark.parametrize("part", [Part, PythonPart])
+def test_methods_do_the_same_compiled_and_interpreted(part):
+    owner = Owner(part())
+    assert (owner._numba_type_ is None) == part.interpreted
+    assert (owner.repeat(2), owner.total, owner.is_positive) == (2, 22.0, True)
+    assert owner.part.vector.tolist() == [0.0, 5.0, 2.0, 3.0]
+
+
+@inplace_kernel
+def extremes(a, b):
+    return max(a, b), min(a, b), max(a, b, 1), number_of(max(rank_of(abs(a)), rank_of(abs(b))))
+
+
+@pytest.mark.parametrize("pair", [(2.0, -3.0), (math.nan, 0.5), (0.5, math.nan), (-math.inf, 0.0)])
+def test_the_primitives_agree_with_python(pair):
+    np.testing.assert_array_equal(extremes(*pair), extremes.py_func(*pair))
+    assert max_norm(np.array(pair)) == (math.inf if np.isnan(pair).any() else max(map(abs, pair)))
+
+
+def test_the_solvers_fields_hold_what_they_declare(monkeypatch):
+    """A kernel takes a field's type on trust, so an array of another would be read as garbage."""
+    made, new = [], Compiled.__new__
+    monkeypatch.setattr(
+        Compiled, "__new__", lambda *given, **named: made.append(new(*given, **named)) or made[-1]
+    )
+    for problem, name in [
+        (planted.banded_program(60), "c"),
+        (cn.ConeProgram([1, 1], [[1, 1], [-1, -1], [-1, 0]], [3, -1, 0], cn.Cones(nonneg=3), np.eye(2)), "c"),
+        (cn.LinearComplementarity([[2, 1], [-1, 2]], [-4, 3]), "q"),
+        (cn.FrictionContact(np.eye(3), [-1, 3, 4], 0.5), "q"),
+    ]:
+        solver = cn.Solver(problem)
+        solver.solve()
+        solver.update(**{name: 1.01 * getattr(problem, name)})
+        assert solver.solve().success
+    checked = 0
+    for instance in made:
+        for field, kind in instance._fields.items():
+            array, axes = get_args(kind) if get_origin(kind) is Annotated else (kind, 1)
+            if get_origin(array) is np.ndarray and hasattr(instance, field):
+                value, entry = getattr(instance, field), get_args(get_args(array)[1])[0]
+                assert (value.dtype, value.ndim, value.flags.c_contiguous) == (entry, axes, True), field
+                checked += 1
+    assert checked > 100
+
+
+def test_compiling_does_not_count_against_the_time_limit(monkeypatch):
+    problem, clock, now = planted.banded_program(20), time.perf_counter, [0.0]
+    cn.solve(problem)
+    fresh = Kernel(lambda: 1)
+
+    compile_extra = KernelCompiler.compile_extra
+
+    def slowly(self, function):
+        now[0] += 1000.0
+        return compile_extra(self, function)
+
+    monkeypatch.setattr(KernelCompiler, "compile_extra", slowly)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + now[0])
+    before = compile_seconds()
+    result = cn.solve(
+        problem, time_limit=500.0, callback=lambda entry: fresh._numba_type_.dispatcher.compile(()) and None
+    )
+    assert result.success and result.time > 1000.0 and compile_seconds() > before + 1000.0
