@@ -1,10 +1,13 @@
 """Semidefinite cones for a Newton matrix that eliminates them, and so takes H by its factor R alone."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from .._linalg.vectors import max_norm
 from .._types import Indices, Integers, Vector
-from .cone import Split
+from .cone import Place, Split
 from .semidefinite import Semidefinite
 
 # A Schur complement adds terms as far apart as the square of this, and loses the small ones if it is less.
@@ -16,9 +19,18 @@ class FactoredSemidefinite(Semidefinite):
 
     plain: Integers
     scaled: Integers
+    defers: Any  # Whether `scale` leaves its work to `finish_scaling`, which the last iterate never needs.
 
-    def measure_steps_in(self, scaled: Integers, plain: Integers) -> None:
-        self.scaled, self.plain = scaled, plain
+    def __init__(self, shapes: Sequence[int], place: Place) -> None:
+        super().__init__(shapes, place)
+        self.triangles.reserve()
+        self.scaled, self.plain, self.defers = self.every[:0], self.every, False
+
+    def scale(self, y: Vector, z: Vector) -> float:
+        return float(y[self.rows] @ z[self.rows]) if self.defers else super().scale(y, z)
+
+    def finish_scaling(self, y: Vector, z: Vector) -> bool:
+        return super().scale(y, z) > 0.0
 
     def split(self, vector: Vector, mu: float, parts: Split) -> None:
         """The ratio of the slopes is the H of the two parts, which are a point of the central path."""

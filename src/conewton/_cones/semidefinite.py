@@ -33,6 +33,7 @@ class Semidefinite(Cone):
     _large: Integers
     _means: Vector  # Of the values i and j, and the inverse root of their product.
     _inverse_roots: Vector
+    _spare: Vector
 
     @staticmethod
     def extent(shapes: Sequence[int]) -> Extent:
@@ -50,7 +51,7 @@ class Semidefinite(Cone):
         line = np.arange(degree) - np.repeat(triangles.lines[:-1], orders)
         self.diagonal = np.repeat(triangles.rows[:-1], orders) + line * (line + 3) // 2
         self.values, self.factors, self.inverses = np.empty(degree), np.empty(area), np.empty(area)
-        self._means, self._inverse_roots = np.empty(size), np.empty(size)
+        self._means, self._inverse_roots, self._spare = np.empty(size), np.empty(size), np.empty(size)
 
     def unit(self, vector: Vector) -> None:
         vector[self.rows][self.diagonal] = 1.0
@@ -136,7 +137,8 @@ class Semidefinite(Cone):
     def recentre(self, step: Step, length: float, mu: float, target: Vector) -> None:
         triangles, own = self.triangles, target[self.rows]
         values, frames = np.empty(len(self.values)), np.empty(len(self.factors))
-        triangles.jordan_product(self._moved(step.y, length), self._moved(step.z, length), own)
+        own[:] = self._moved(step.y, length)
+        triangles.jordan_product(own, self._moved(step.z, length), own)
         triangles.decompose(self.every, own, values, frames)
         excess = np.minimum(values - values.clip(0.1 * mu, 10.0 * mu), 10.0 * mu)
         triangles.compose(self.every, excess, frames, own)
@@ -144,8 +146,8 @@ class Semidefinite(Cone):
         own += step.target[self.rows]
 
     def _moved(self, step: Vector, length: float, share: float = 1.0) -> Vector:
-        """A share of the scaled point, plus a step."""
-        point = length * step[self.rows]
+        """A share of the scaled point, plus a step. The next call takes the array back."""
+        point = np.multiply(step[self.rows], length, out=self._spare)
         point[self.diagonal] += share * self.values
         return point
 

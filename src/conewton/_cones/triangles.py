@@ -37,19 +37,31 @@ class Triangles(Compiled):
     squares: Integers
     lines: Integers
     largest: int
+    work: Vector  # Empty until `reserve`, so that threads may share the object.
 
     def __init__(self, orders: Integers) -> None:
         self.orders, self.largest = orders, int(orders.max())
         self.rows, self.squares, self.lines = (
             np.append(0, np.cumsum(sizes)) for sizes in (orders * (orders + 1) // 2, orders * orders, orders)
         )
+        self.work = np.empty(0)
+
+    def reserve(self) -> None:
+        """Keep work space. Touching fresh pages for each call costs half as much as the products."""
+        self.work = np.empty(_work_size(self.largest))
+
+    @summing_kernel
+    def _space(self) -> tuple[Vector, Vector]:
+        """Room for a square matrix, and for two more with what LAPACK needs."""
+        work = self.work if len(self.work) else np.empty(_work_size(self.largest))
+        return work[: self.largest * self.largest], work[self.largest * self.largest :]
 
     @summing_kernel
     def congruence(
         self, chosen: Integers, frames: Vector, inward: bool, vector: Vector, result: Vector
     ) -> None:
         """F'VF if `inward`, and otherwise FVF'. The two vectors may be one."""
-        matrix, half = np.empty(self.largest * self.largest), np.empty(self.largest * self.largest)
+        matrix, half = self._space()
         for block in chosen:
             n, frame = self.orders[block], frames[self.squares[block] :]
             left, right = (TRANSPOSED, PLAIN) if inward else (PLAIN, TRANSPOSED)
@@ -70,7 +82,7 @@ class Triangles(Compiled):
     @summing_kernel
     def decompose(self, chosen: Integers, vector: Vector, values: Vector, frames: Vector) -> None:
         """Eigenvalues and eigenvectors; NaN for a matrix that is not finite."""
-        work, integers = _eigen_space(self.largest)
+        work, integers = self._space()[1], np.empty(4 + 5 * self.largest, np.int32)
         for block in chosen:
             n, frame = self.orders[block], frames[self.squares[block] :]
             unpack(vector[self.rows[block] :], n, frame)
@@ -79,7 +91,7 @@ class Triangles(Compiled):
     @summing_kernel
     def compose(self, chosen: Integers, values: Vector, frames: Vector, vector: Vector) -> None:
         """The matrices with these eigenvalues and eigenvectors."""
-        matrix, half = np.empty(self.largest * self.largest), np.empty(self.largest * self.largest)
+        matrix, half = self._space()
         for block in chosen:
             n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.lines[block] :]
             first, end = 0, n
@@ -99,10 +111,10 @@ class Triangles(Compiled):
     @summing_kernel
     def find_outside(self, chosen: Integers, vector: Vector, outside: Mask) -> None:
         """Mark the matrices that are neither positive definite nor zero."""
-        matrix, info = np.empty(self.largest * self.largest), np.empty(1, np.int32)
+        matrix, info = self._space()[0], np.empty(1, np.int32)
         for block in chosen:
             n, total = self.orders[block], 0.0
-            for row in range(self.rows[block], self.rows[block + 1]):
+            for row in range(np.uint64(self.rows[block]), np.uint64(self.rows[block + 1])):
                 total += abs(vector[row])
             info[0] = total != 0.0
             if 0.0 < total < math.inf:
@@ -124,8 +136,8 @@ class Triangles(Compiled):
     @summing_kernel
     def jordan_product(self, first: Vector, second: Vector, product: Vector) -> None:
         """(UV + VU) / 2."""
-        area = self.largest * self.largest
-        one, other, matrix = np.empty(area), np.empty(area), np.empty(area)
+        one, other = self._space()
+        matrix = other[len(one) :]
         for block in range(len(self.orders)):
             n, row = self.orders[block], self.rows[block]
             unpack(first[row:], n, one)
@@ -145,7 +157,7 @@ class Triangles(Compiled):
 
         With Y = U'U, that matrix is the root of the eigenvalues of UZU'. False unless Y and Z are definite.
         """
-        root, (work, integers) = np.empty(self.largest * self.largest), _eigen_space(self.largest)
+        (root, work), integers = self._space(), np.empty(4 + 5 * self.largest, np.int32)
         for block in range(len(self.orders)):
             n, own = self.orders[block], values[self.lines[block] :]
             factor, inverse = factors[self.squares[block] :], inverses[self.squares[block] :]
@@ -161,8 +173,9 @@ class Triangles(Compiled):
             for column in range(n):
                 own[column] = math.sqrt(own[column])
                 size = math.sqrt(own[column])
-                for at in range(column * n, column * n + n):
-                    factor[at], inverse[at] = factor[at] * (1.0 / size), factor[at] * size
+                shrunk, stretched = factor[column * n :], inverse[column * n :]
+                for at in range(n):
+                    shrunk[at], stretched[at] = shrunk[at] * (1.0 / size), shrunk[at] * size
             dtrmm(LEFT, UPPER, TRANSPOSED, PLAIN, n, n, 1.0, root, n, factor, n)
             dtrsm(LEFT, UPPER, PLAIN, PLAIN, n, n, 1.0, root, n, inverse, n)
         return True
@@ -178,9 +191,7 @@ class Triangles(Compiled):
     @summing_kernel
     def closeness(self, weights: Vector, step: Vector, closest: float) -> float:
         """Minus the least eigenvalue of the step times the weights, entry by entry, if above `closest`."""
-        matrix, work = np.empty(self.largest * self.largest), np.empty(3 * self.largest + 4 * _LANCZOS_STEPS)
-        small = min(self.largest, LARGEST_EXACT)
-        trial, info = np.empty(small * small), np.empty(1, np.int32)
+        (matrix, work), info = self._space(), np.empty(1, np.int32)
         for block in range(len(self.orders)):
             n, row, total = self.orders[block], self.rows[block], 0.0
             for i in range(n):
@@ -200,11 +211,11 @@ class Triangles(Compiled):
             # Most of many blocks set no limit, which a Cholesky factor shows at a fraction of the cost.
             for i in range(n):
                 for at in range(i * n, i * n + i + 1):
-                    trial[at] = matrix[at]
-                trial[i * n + i] += closest
-            dpotrf(UPPER, n, trial, n, info)
+                    work[at] = matrix[at]
+                work[i * n + i] += closest
+            dpotrf(UPPER, n, work, n, info)
             if info[0]:
-                dsyev(PLAIN, UPPER, n, matrix, n, work, (work, n), len(work) - n, info)
+                dsyev(PLAIN, UPPER, n, matrix, n, work, (work, n), 3 * n, info)
                 closest = max(closest, -work[0])
         return closest
 
@@ -245,9 +256,9 @@ def add_mirror(matrix: Vector, n: int) -> None:
             matrix[np.uint64(i * n + j)] += matrix[np.uint64(j * n + i)]
 
 
-@summing_kernel
-def _eigen_space(n: int) -> tuple[Vector, NDArray[np.int32]]:
-    return np.empty(1 + 70 * n + 2 * n * n + 4160), np.empty(4 + 5 * n, np.int32)
+@inplace_kernel
+def _work_size(n: int) -> int:
+    return 3 * n * n + 70 * n + 4200
 
 
 @inplace_kernel
@@ -259,7 +270,8 @@ def _eigen(matrix: Vector, n: int, values: Vector, work: Vector, integers: NDArr
             total += abs(line[j])
     integers[0] = 1
     if total < math.inf:
-        dsyevd(VECTORS, UPPER, n, matrix, n, values, work, len(work), (integers, 1), 3 + 5 * n, integers)
+        room = _work_size(n) - n * n
+        dsyevd(VECTORS, UPPER, n, matrix, n, values, work, room, (integers, 1), 3 + 5 * n, integers)
     if integers[0]:
         for at in range(n):
             values[at] = math.nan

@@ -34,6 +34,7 @@ class Grams(Compiled):
     _columns: Indices
     _places: Indices  # The same in the upper triangle of a square matrix.
     _halves: Vector
+    _square: Vector
 
     def __init__(
         self,
@@ -54,6 +55,7 @@ class Grams(Compiled):
         )
         self._rows, self._columns, self._places = np.empty((3, len(rows)), np.uint32)
         self.weights, self._halves = np.empty((2, len(rows)))
+        self._square = np.empty(blocks.largest**2)
         self._arrange(rows)
 
     def take_values(self, values: Vector) -> None:
@@ -94,8 +96,12 @@ class Grams(Compiled):
     def add(self, factors: Vector, inverses: Vector, size: int, places: Indices, values: Vector) -> None:
         """G is the block's share of `inverses` if its sign is positive, and otherwise of `factors`."""
         blocks, pointers, count = self.blocks, self.pointers, 0
-        area, slots = blocks.largest * blocks.largest, np.full(blocks.largest, -1)
-        W, work, line = np.empty(area), np.empty(3 * area), np.empty(len(self.nodes))
+        W, work, slots, line = (
+            self._square,
+            blocks.work,
+            np.full(blocks.largest, -1),
+            np.empty(len(self.nodes)),
+        )
         for block in range(len(self.signs)):
             n, first, end = blocks.orders[block], self.members[block], self.members[block + 1]
             if first == end:
@@ -150,6 +156,11 @@ class Grams(Compiled):
             return
         for turn in range(rank):
             u, v = work[turn * n :], work[(n + turn) * n :]
+            if entries == end - member:  # One entry each, which is common, needs no inner loop.
+                own_weights, i, j = weights[pointers[0] :], rows[pointers[0] :], columns[pointers[0] :]
+                for at in range(entries):
+                    line[at] = 2.0 * own_weights[at] * (u[i[at]] * v[j[at]] + v[i[at]] * u[j[at]])
+                return
             for other in range(end - member):
                 total = 0.0
                 for at in range(np.uint64(pointers[other]), np.uint64(pointers[other + 1])):

@@ -13,6 +13,7 @@ from ..memory import require_memory
 from ..rows import Rows
 from .grams import Grams
 from .kkt import NewtonMatrix
+from .patterns import Patterns
 from .reduced import DenseReduced, SparseReduced
 from .schur_plan import Plan, plan_elimination
 
@@ -35,6 +36,8 @@ class SchurKKT(NewtonMatrix):
     A: Rows
     _plan: Plan
     _grams: Grams
+    _patterns: Patterns
+    _full: Integers  # The primal blocks that are not among those.
     _reduced: Any
     _kept: Integers  # The unknowns of the reduced matrix, before those that the cones add.
     _own_columns: Integers
@@ -44,6 +47,10 @@ class SchurKKT(NewtonMatrix):
     _places: Any
     _gram_places: Indices
     _diagonal: Vector
+    _unknowns: Integers  # Those that are kept, and those that the cones add.
+    _given: Vector
+    _sides: Vector
+    _image: Vector
 
     def __init__(self, P: Rows, A: Rows, layout: Layout) -> None:
         self._P, self.A, self.variables = P, A, len(P.pointers) - 1
@@ -57,7 +64,8 @@ class SchurKKT(NewtonMatrix):
             self.primal_rows = cone.rows.start + np.flatnonzero(
                 np.repeat(~plan.is_dual, np.diff(triangles.rows))
             )
-        cone.measure_steps_in(cone.every[:0], cone.every)
+        self._patterns = Patterns(triangles, ~plan.is_dual, A.lengths[cone.rows] > 0)
+        self._full = np.setdiff1d(self.primal, self._patterns.chosen, assume_unique=True)
         self._kept, self._own_columns = (
             np.flatnonzero(plan.is_kept),
             A.columns[plan.own_entries].astype(np.int64),
@@ -79,7 +87,9 @@ class SchurKKT(NewtonMatrix):
         self._diagonal[len(plan.is_kept) :] = added
         self.regularized = plan.is_kept.astype(float)
         self.regularized[variables + layout.zero :][A.lengths[layout.zero :] <= 1] = 0.0
-        self.multipliers = np.empty(layout.size)
+        self._unknowns = np.append(self._kept, np.arange(len(plan.is_kept), len(node_of)))
+        self.multipliers, self._image = np.empty(layout.size), np.empty(layout.size)
+        self._given, self._sides = np.empty(len(plan.is_kept)), np.zeros(len(node_of))
         self.take_values()
 
     def _keys(self, node_of: Integers, size: int, cone_edges: int) -> Integers:
@@ -145,47 +155,52 @@ class SchurKKT(NewtonMatrix):
         cone, reduced, entries, diagonal = self.semidefinite, self._reduced, self._entries, self._diagonal
         edges = self.cones.block_values(diagonal[self.variables :], entries[sum(map(len, self._sources)) :])
         pivots = entries[sum(map(len, self._sources)) + edges :]
-        pivots[: len(self._kept)] = diagonal[self._kept] + regularization[self._kept]
-        pivots[len(self._kept) :] = diagonal[len(regularization) :]
+        pivots[:] = diagonal[self._unknowns]
+        pivots[: len(self._kept)] += regularization[self._kept]
         reduced.values.fill(0.0)
         np.add.at(reduced.values, self._places, entries)
         self._grams.add(cone.factors, cone.inverses, len(pivots), self._gram_places, reduced.values)
         reduced.factor(least_pivot)
+        if len(self._patterns.chosen):
+            self._patterns.take_factors(cone.inverses)
 
     def solve(self, right_side: Vector, solution: Vector) -> None:
-        cone, size, A, own_rows = self.semidefinite, self.variables, self.A, self._plan.own_rows
-        given = right_side.copy() if right_side is solution or not len(cone.scaled) else right_side
-        sides, primal, dual = given[size:], self.primal_rows, self.dual
+        cone, size, A, primal = self.semidefinite, self.variables, self.A, self.primal_rows
+        given, reduced, image, own_rows = self._given, self._sides, self._image, self._plan.own_rows
+        given[:] = reduced[: len(given)] = right_side
+        sides, x, z, has_duals = given[size:], solution[:size], solution[size:], len(self.dual) > 0
         if not len(cone.scaled):
             self.congruence(self.primal, cone.inverses, True, sides)
-        forces, image = given[self._own_columns] / self._own_values, np.empty(len(sides))
 
         # What the eliminated unknowns would be if the others were zero.
-        x, z, reduced = solution[:size], solution[size:], np.zeros(len(self._diagonal))
         solution.fill(0.0)
-        reduced[: len(given)] = given
-        if len(dual):
-            z[own_rows] = forces
+        if has_duals:
+            z[own_rows] = forces = given[self._own_columns] / self._own_values
             reduced[size : len(given)] = slack = self._plus_weighted(sides, z)
             x[self._own_columns], z[own_rows] = slack[own_rows] / self._own_values, 0.0
-        if sides[primal].any():
-            z[primal] = sides[primal]
-            self.congruence(self.primal, cone.inverses, False, z)
-        A.multiply_both(x, z, image, reduced[:size])
-        reduced[size : len(given)] -= image
+        z[primal] = sides[primal]
+        self.congruence(self._full, cone.inverses, False, z)
+        if len(self._patterns.chosen):
+            self._patterns.sample(z[cone.rows])
+        A.multiply_both(x, z, image, reduced)
+        if has_duals:
+            reduced[size : len(given)] -= image
 
-        unknowns = np.append(reduced[self._kept], reduced[len(given) :])
+        unknowns = reduced[self._unknowns]
         self._reduced.solve(unknowns)
         solution.fill(0.0)
         solution[self._kept] = unknowns[: len(self._kept)]
 
         reduced[:size] = 0.0
-        A.multiply_both(x, z, image, reduced[:size])
-        if len(dual):
+        A.multiply_both(x, z, image, reduced)
+        if has_duals:
             z[own_rows] = forces - reduced[self._own_columns] / self._own_values
             x[self._own_columns] = self._plus_weighted(sides, z)[own_rows] / self._own_values
-        self.congruence(self.primal, cone.inverses, True, image)
-        z[primal] = image[primal] - sides[primal]
+        self.congruence(self._full, cone.inverses, True, image)
+        if len(self._patterns.chosen):
+            self._patterns.spread(image[cone.rows])
+        image -= sides
+        z[primal] = image[primal]
         if not len(cone.scaled):
             self.congruence(self.primal, cone.inverses, False, z)
 

@@ -8,56 +8,73 @@ its way through H and back. The step of y then comes from the linear equations, 
 import numpy as np
 
 from ..._linalg.newton.schur_kkt import SchurKKT
-from ..._types import Vector
+from ..._linalg.vectors import add_multiple
+from ..._types import Dense, Vector
+from ..monitor import Monitor
 from .equations import Equations
 from .path_following import Path, _Direction
+from .stepper import ScaledSystem
+
+# Matrices that come nearer to the boundary than this take several steps to leave it.
+_LEAST_FRACTION, _MOST_FRACTION = 0.9, 0.99
+# A centrality corrector needs eigenvectors, and pays only if a factorization costs as much as these solves.
+_WORTH_RECENTRING = 4.0
 
 
 class SchurPath(Path):
     interpreted = True
     _matrix: SchurKKT
-    _saved: list[tuple[Vector, Vector]]
-    most = 0.99
-    least = 0.9
-    gondzio = 1e9
+    _scaled: list[Vector]  # The vectors that are in the cones' coordinates for now,
+    _saved: Dense  # and what they were.
 
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
         assert isinstance(equations.newton.matrix, SchurKKT)
-        self._matrix = equations.newton.matrix
+        self._matrix, self._scaled, self._saved = equations.newton.matrix, [], np.empty((4, len(equations.b)))
 
-    def _advance(self, tol: float) -> bool:
-        cone, self._saved = self._matrix.semidefinite, []
-        cone.measure_steps_in(self._matrix.primal, self._matrix.dual)
+    def run(self, system: ScaledSystem, monitor: Monitor, phase: str) -> None:
+        matrix, cone = self._matrix, self._matrix.semidefinite
+        cone.scaled, cone.plain, cone.defers = matrix.primal, matrix.dual, True
         try:
-            return super()._advance(tol)
+            super().run(system, monitor, phase)
         finally:
             self._restore()
-            cone.measure_steps_in(cone.every[:0], cone.every)
+            cone.scaled, cone.plain, cone.defers = cone.every[:0], cone.every, False
+
+    def _is_gaining(self) -> bool:
+        if not super()._is_gaining():
+            return False
+        y, z = self.current.y, self.current.point[self.equations.variables :]
+        self.left_cone = not self._matrix.semidefinite.finish_scaling(y, z)
+        return not self.left_cone
 
     def _factor(self) -> None:
         """Put the iterate into the cones' coordinates, where y and z are both the scaled point."""
         matrix, current, size = self._matrix, self.current, self.equations.variables
-        cone, rows, point = matrix.semidefinite, matrix.primal_rows, np.empty(len(current.y))
+        cone, rows, point = matrix.semidefinite, matrix.primal_rows, self._trial.target
+        # Centred equations do without b.
         slacks = [current.residual[size:]] + ([] if self._tau_rate > -0.3 else [self.equations.b])
-        self._saved = [(vector, vector[rows].copy()) for vector in (current.y, current.point[size:], *slacks)]
+        for vector, saved in zip((current.y, current.point[size:], *slacks), self._saved, strict=False):
+            saved[:] = vector
+            self._scaled.append(vector)
         cone.predict(point)
         current.y[rows] = current.point[size:][rows] = point[rows]
         for vector in slacks:
             matrix.congruence(matrix.primal, cone.inverses, True, vector)
         super()._factor()
+        assert self._centred or len(slacks) == 2
 
     def _restore(self) -> None:
-        while self._saved:
-            vector, values = self._saved.pop()
-            vector[self._matrix.primal_rows] = values
+        for vector, saved in zip(self._scaled, self._saved, strict=False):
+            vector[:] = saved
+        self._scaled = []
 
     def _predict_and_correct(self) -> tuple[float, float]:
         _, mu = super()._predict_and_correct()
-        return self.least + (self.most - self.least) * self._direction.length, mu
+        return _LEAST_FRACTION + (_MOST_FRACTION - _LEAST_FRACTION) * self._direction.length, mu
 
     def _recentred(self, mu: float) -> _Direction:
-        if self._matrix.operations > self.gondzio * self._matrix.solve_operations:
+        if self._matrix.operations > _WORTH_RECENTRING * self._matrix.solve_operations:
             return super()._recentred(mu)
         return self._direction
 
@@ -75,6 +92,9 @@ class SchurPath(Path):
         else:
             dz[:] = matrix.multipliers
         super()._move(direction, primal, dual)
-        left = (1.0 - primal * direction.reduction) / (1.0 + primal * direction.tau)
-        matrix.A.multiply(current.point, dz)
-        current.y[rows] = self.equations.b[rows] - dz[rows] + left * current.residual[size:][rows]
+        # The step leaves this share of the residual Ax + y - b.
+        left, y = (1.0 - primal * direction.reduction) / (1.0 + primal * direction.tau), self._saved[0]
+        matrix.A.multiply(current.point, y)
+        np.subtract(self.equations.b, y, out=y)
+        add_multiple(y, left, current.residual[size:])
+        current.y[rows] = y[rows]
