@@ -7,12 +7,13 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 from conewton import Cones
+from conewton._cones.blocks import BlockDiagonal
 from conewton._cones.fischer_burmeister import fischer_burmeister
-from conewton._cones.jordan import arrow, max_norm, natural_residual, project, project_dual
+from conewton._cones.jordan import arrow, natural_residual, project, project_dual
 from conewton._cones.penalty import penalty
 from conewton._cones.smoothing import smoothed_split
-from conewton._cones.spectral import SpectralOperator, decompose
-from conewton._linalg.newton.blocks import BlockDiagonal
+from conewton._cones.spectral import decompose
+from conewton._linalg.vectors import max_norm
 from conewton._methods.published.block_algebra import add_product
 
 # Small whole numbers land on the axis, the tip and the boundary.
@@ -53,7 +54,6 @@ def test_spectral_decomposition_rebuilds_a_vector_and_its_square(case):
     spectrum = decompose(cones._layout, x)
     assert_close(spectrum.compose(spectrum.values), x)
     assert_close(spectrum.compose(spectrum.values**2), product(cones, x, x))
-    assert_close(SpectralOperator.identity(cones._layout) @ x, x)
 
 
 @given(vectors(1))

@@ -3,8 +3,8 @@ import pytest
 import scipy.sparse
 
 import conewton as cn
+from conewton._cones.blocks import BlockDiagonal
 from conewton._cones.smoothing import smoothed_split
-from conewton._linalg.newton.blocks import BlockDiagonal
 from conewton._linalg.newton.general import GeneralSystem
 
 CONES = [

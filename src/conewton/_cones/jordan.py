@@ -1,8 +1,7 @@
-"""The Jordan algebra of a product of cones: products and projections."""
+"""Projections on any cones, and the Jordan algebra of half lines and second-order cones."""
 
 import numpy as np
 
-from .._linalg.vectors import max_norm as max_norm
 from .._types import Vector
 from .layout import Layout
 from .spectral import SpectralOperator, decompose
@@ -13,6 +12,28 @@ def arrow(layout: Layout, vector: Vector) -> SpectralOperator:
     spectrum = decompose(layout, vector)
     eigenvalues = np.concatenate([spectrum.values, vector[layout.starts[:-1]]])
     return SpectralOperator(layout, eigenvalues, spectrum.direction)
+
+
+def inverse(layout: Layout, vector: Vector, least: float = 0.0) -> Vector:
+    """The Jordan inverse, with zeros on the equations, once the spectral values are raised to `least`."""
+    spectrum = decompose(layout, vector)
+    values = 1.0 / np.maximum(spectrum.values, least)
+    values[: layout.zero] = 0.0
+    return spectrum.compose(values)
+
+
+def barrier(layout: Layout, vector: Vector) -> float:
+    """The logarithmic barrier of K, whose gradient is minus the inverse."""
+    logarithms = np.log(decompose(layout, vector).values)
+    return -float(logarithms[layout.zero : layout.linear].sum() + 0.5 * logarithms[layout.linear :].sum())
+
+
+def reflect_inside(layout: Layout, vector: Vector, depth: float) -> Vector:
+    """Mirror the spectral values that are not clearly positive, and add the depth to them."""
+    spectrum = decompose(layout, vector)
+    values = np.where(spectrum.values > 1e-8, spectrum.values, depth - spectrum.values)
+    values[: layout.zero] = 0.0
+    return spectrum.compose(values)
 
 
 def project(layout: Layout, vector: Vector) -> Vector:

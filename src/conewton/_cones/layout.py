@@ -18,13 +18,10 @@ from .second_order import SecondOrder
 
 # Kernels index rows with 32 bits.
 _MOST_ROWS = 2**31 - 1
-# The fields of `Cones` after `soc`, in the order of their rows, with the file and class of each. They load
-# on demand.
-_FURTHER_KINDS = {
-    "psd": ("semidefinite", "Semidefinite"),
-    "exp": ("exponential", "Exponential"),
-    "power": ("power", "Power"),
-}
+# The attributes of `Cones` for the kinds after `soc`, in the order of their rows, with the module and class
+# of each. They load on demand.
+_FURTHER_KINDS = {"psd": ("semidefinite", "Semidefinite"), "_triples": ("nonsymmetric", "Triples")}
+_NAMES = {"psd": "semidefinite", "exp": "exponential", "power": "power"}
 
 
 @dataclass(frozen=True, init=False)
@@ -90,8 +87,19 @@ class Cones:
         return rows + sum(order * (order + 1) // 2 for order in self.psd) if self.psd else rows
 
     def __repr__(self) -> str:
-        shown = ["zero", "nonneg", "soc", *(name for name in _FURTHER_KINDS if getattr(self, name))]
+        shown = ["zero", "nonneg", "soc", *(name for name in _NAMES if getattr(self, name))]
         return f"Cones({', '.join(f'{name}={getattr(self, name)}' for name in shown)})"
+
+    @property
+    def _triples(self) -> tuple[float, ...]:
+        """The exponent of each power cone, after a 0 for each exponential one."""
+        return (0.0,) * self.exp + self.power
+
+    def _refuse(self, taker: str, *fields: str) -> None:
+        """Raise a ValueError if there are cones in any of these fields."""
+        for field in fields:
+            if getattr(self, field):
+                raise ValueError(f"{taker} does not take {_NAMES[field]} cones, but cones.{field} has some")
 
     @lazy
     def _layout(self) -> "Layout":
@@ -159,7 +167,7 @@ def _whole(numbers: Any) -> bool:
 class Layout:
     """Where each cone lies. Second-order cone k has rows ``starts[k]:starts[k + 1]``.
 
-    The `further` kinds follow them, each a class and its field of `Cones`.
+    The `further` kinds follow them, each a class and its attribute of `Cones`.
     """
 
     def __init__(self, zero: int, starts: Indices, further: Sequence[tuple[Any, Any]] = ()) -> None:
@@ -193,9 +201,14 @@ class Layout:
         """The cones, with work space of their own for one solve at a time."""
         shared = np.zeros(self.eigenvalue_count), np.zeros(self.frame_size)
         cones = Product(HalfLines(self.zero, self.linear, *shared), SecondOrder(self.starts, *shared))
-        for (kind, shapes), place in zip(self.further, self._places, strict=True):
-            cones = Product(cones, kind(shapes, Place(*place, *shared)))
+        for further in self.further_cones(*shared):
+            cones = Product(cones, further)
         return cones
+
+    def further_cones(self, weights: Vector, frames: Vector) -> list[Cone]:
+        """Each of the further kinds, with an operator as its H."""
+        places = (Place(*place, weights, frames) for place in self._places)
+        return [kind(shapes, place) for (kind, shapes), place in zip(self.further, places, strict=True)]
 
     @lazy
     def cones(self) -> Cone:

@@ -1,7 +1,7 @@
-"""The smoothed projection of Chen, Harker, Kanzow and Smale, and its Jacobians.
+"""The smoothed projection P_mu, which splits any v into a point of the central path, and its Jacobians.
 
-P_mu applies (a + sqrt(a^2 + 4 mu^2)) / 2 to each spectral value a. It splits any v into P_mu(v) - P_mu(-v),
-two vectors whose Jordan product is mu^2 e.
+On a symmetric cone it is that of Chen, Harker, Kanzow and Smale: (a + sqrt(a^2 + 4 mu^2)) / 2 for each
+spectral value a. The two parts are then P_mu(v) and P_mu(-v), and their Jordan product is mu^2 e.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from .spectral import SpectralOperator, Spectrum, decompose
 
 
 class SmoothedSplit(NamedTuple):
-    """v = plus - minus, where plus is P_mu(v) in K and minus is P_mu(-v) in the dual cone.
+    """v = plus - minus, where plus is P_mu(v) in K and minus lies in the dual cone.
 
     `plus_slope` is the Jacobian of `plus` in v, and `minus_slope` is the identity less it, computed without
     cancellation. On equations plus is 0 and minus is -v.

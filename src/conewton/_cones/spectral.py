@@ -1,7 +1,7 @@
-"""Spectral decompositions of vectors, and the symmetric operators that share their frames.
+"""Symmetric operators on any cones, and spectral decompositions on half lines and second-order cones.
 
-A cone's vector (t, u) has the spectral values t - |u| and t + |u| on the frame (1, -d)/2, (1, d)/2, where
-the direction d is u/|u|. A linear row is its own spectral value.
+Such a cone's vector (t, u) has the spectral values t - |u| and t + |u| on the frame (1, -d)/2, (1, d)/2,
+where the direction d is u/|u|. A linear row is its own spectral value.
 """
 
 from typing import NamedTuple
@@ -33,21 +33,16 @@ class Spectrum(NamedTuple):
 
 
 class SpectralOperator(NamedTuple):
-    """A symmetric block-diagonal matrix; a cone's block is a multiple of the identity plus rank two.
-
-    `eigenvalues` starts as `Spectrum.values` does: the linear rows, then each cone's eigenvalues on (1, -d)
-    and (1, d). It ends with one eigenvalue a cone for the space orthogonal to both. Any function of the
-    operator is therefore that function of the array.
-    """
+    """A symmetric block-diagonal matrix, as `cone.py` describes it; `direction` holds the frames."""
 
     layout: Layout
     eigenvalues: Vector
     direction: Vector
 
-    @classmethod
-    def identity(cls, layout: Layout) -> "SpectralOperator":
-        spectrum = decompose(layout, np.zeros(layout.size))
-        return cls(layout, np.ones(layout.linear + 3 * layout.soc_count), spectrum.direction)
+    def after(self, layout: Layout, diagonal: Vector) -> "SpectralOperator":
+        """The operator on a layout with more equations in front, where it has this diagonal."""
+        frames = np.concatenate([np.zeros(len(diagonal)), self.direction])
+        return SpectralOperator(layout, np.concatenate([diagonal, self.eigenvalues]), frames)
 
     def with_eigenvalues(self, eigenvalues: Vector) -> "SpectralOperator":
         return SpectralOperator(self.layout, eigenvalues, self.direction)

@@ -50,6 +50,8 @@ def choose_engine(problem: Problem, method: object) -> Engine:
             f"method {type(method).__name__} does not solve a {type(problem).__name__}; "
             f"the methods that do are {', '.join(['None (the default)', *fitting])}"
         )
+    if hasattr(problem, "cones"):
+        problem.cones._refuse(f"method {type(method).__name__}", "psd", "exp", "power")
     # A method that keeps something between solves has an engine of its own.
     return getattr(method, "_engine", lambda _: _PublishedEngine(method))(problem)
 

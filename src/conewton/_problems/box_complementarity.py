@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._cones.jordan import max_norm
 from .._cones.layout import Cones
+from .._linalg.vectors import max_norm
 from .._types import Matrix, Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .derivatives import Derivative, Function, UserFunction

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._cones.jordan import max_norm, natural_residual
+from .._cones.jordan import natural_residual
 from .._cones.layout import Cones
+from .._linalg.vectors import max_norm
 from .._types import Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .derivatives import Derivative, Function, UserFunction
@@ -22,7 +23,7 @@ class Complementarity(Problem):
     F : callable
         Maps a vector of ``cones.size`` entries to another. It may return NaN outside its domain.
     cones : Cones
-        The cone K. On a `zero` row, y is 0 and x is free.
+        The cone K, without `exp` and `power`. On a `zero` row, y is 0 and x is free.
     jac : callable or "jax", optional
         ``jac(x)[i, j]`` is the derivative of ``F(x)[i]`` in ``x[j]``, dense or sparse. Finite differences by
         default.
@@ -49,6 +50,7 @@ class Complementarity(Problem):
         check_jac: bool = False,
     ) -> None:
         self.F, self.cones, self.jac = F, as_cones(cones), jac
+        cones._refuse("a Complementarity", "exp", "power")
         self._function = UserFunction(
             F, jac, names=("F", "jac"), rows=cones.size, sparsity=jac_sparsity, check=check_jac
         )

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._cones.jordan import max_norm, project
+from .._cones.jordan import project
 from .._cones.layout import Cones
+from .._linalg.vectors import max_norm
 from .._types import Matrix, Vector
 from .base import Answer, Point, Problem
 from .derivatives import Derivative, Function, UserFunction

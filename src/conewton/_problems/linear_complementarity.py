@@ -22,7 +22,8 @@ class LinearComplementarity(Problem):
     M : array_like or sparse, shape (n, n)
     q : array_like, shape (n,)
     cones : Cones, optional
-        The cone K; n half lines by default. On a `zero` row, y is 0 and x is free.
+        The cone K, without `exp` and `power`; n half lines by default.
+        On a `zero` row, y is 0 and x is free.
 
     Examples
     --------
@@ -39,6 +40,7 @@ class LinearComplementarity(Problem):
         size = len(self.q)
         self.M = as_matrix(M, "M", (size, size))
         self.cones = Cones(nonneg=size) if cones is None else as_cones(cones, size, "q")
+        self.cones._refuse("a LinearComplementarity", "exp", "power")
 
     def __repr__(self) -> str:
         return f"<LinearComplementarity: {len(self.q)} variables>"

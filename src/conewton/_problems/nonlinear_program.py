@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .._cones.jordan import max_norm, natural_residual
+from .._cones.jordan import natural_residual
 from .._cones.layout import Cones, Layout
+from .._linalg.vectors import max_norm
 from .._types import Matrix, Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .derivatives import Derivative, Function, UserFunction, as_derivative, compare, generic_point
@@ -46,6 +47,7 @@ class NonlinearProgram(Problem):
     g : callable or None
         Returns ``cones.size`` entries. None serves where there are no rows.
     cones : Cones
+        Equations, half lines and second-order cones.
     grad, jac : callable or "jax", optional
         The gradient of `fun` and the Jacobian of `g`, dense or sparse. By default they come from extrapolated
         differences, and the residual is then measured with those.
@@ -80,6 +82,7 @@ class NonlinearProgram(Problem):
         check_jac: bool = False,
     ) -> None:
         self.fun, self.g, self.cones = fun, g, as_cones(cones)
+        cones._refuse("a NonlinearProgram", "psd", "exp", "power")
         self.grad, self.jac = as_derivative(grad, "grad"), as_derivative(jac, "jac")
         self.hess = as_derivative(hess, "hess")
         if "jax" in (grad, jac, hess):

@@ -14,10 +14,10 @@ import math
 import numpy as np
 import scipy.sparse
 
-from .._cones.jordan import max_norm
 from .._cones.layout import Layout
 from .._cones.smoothing import SmoothedSplit, smoothed_split
 from .._linalg.newton.general import GeneralSystem
+from .._linalg.vectors import max_norm
 from .._problems.base import ComplementaritySystem
 from .._types import Matrix, Vector
 
@@ -99,7 +99,11 @@ class Linearization:
         self._split = smoothed_split(self._layout, self._matrix @ w + self._constant - w, 0.0)
 
     def _at_kink(self) -> bool:
-        return bool((np.abs(self._split.spectrum.values[self._layout.zero :]) <= _KINK).any())
+        """Smoothing moves both parts by about mu where a spectral value is within mu of zero."""
+        exact, blocks = self._split, self._layout.block_of_row
+        smoothed = smoothed_split(self._layout, exact.vector, _KINK)
+        moves = smoothed.plus - exact.plus, smoothed.minus - exact.minus
+        return bool((np.minimum(*(np.bincount(blocks, move**2) for move in moves)) > 0.16 * _KINK**2).any())
 
     def _factor(self) -> bool:
         """Factor H at the present point, and say whether it is regular."""

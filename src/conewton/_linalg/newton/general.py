@@ -4,11 +4,10 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
+from ..._cones.blocks import BlockDiagonal
 from ..._cones.layout import Layout
 from ..._cones.spectral import SpectralOperator
-from ..._jit import summing_kernel
 from ..._types import Dense, Indices, Matrix, Vector
-from .blocks import BlockDiagonal
 from .general_sparse import SparseSystem
 
 _LARGEST_ALWAYS_DENSE = 64
@@ -31,7 +30,8 @@ class GeneralSystem:
         right: SpectralOperator | BlockDiagonal,
     ) -> bool:
         """Factor the matrix; False if it is singular or not finite. A sparse Jacobian is canonical CSR."""
-        left, right = _contiguous(left), _contiguous(right)
+        right = BlockDiagonal.of(right)
+        left, jacobian = BlockDiagonal.of(left).absorb_whole(jacobian, right)
         jacobian = in_best_format(jacobian)
         self._dense = None
         if isinstance(jacobian, np.ndarray):
@@ -53,8 +53,8 @@ class GeneralSystem:
     def _factor_dense(self, jacobian: Dense, left: BlockDiagonal, right: BlockDiagonal) -> bool:
         if self.layout.size == 0:
             return True
-        matrix = np.empty(jacobian.shape)
-        _assemble(self.layout.starts, np.ascontiguousarray(jacobian), *left[1:], *right[1:], matrix)
+        matrix = left @ jacobian
+        right.add_to(matrix)
         # LAPACK sees the transpose, so it pivots along rows, whose scales then do not matter.
         factors, pivots, failed = lapack.dgetrf(matrix.T, overwrite_a=True)
         self._dense = factors, pivots
@@ -70,43 +70,3 @@ def in_best_format(matrix: Matrix) -> Matrix:
     if size > 1.0 / _SPARSE_BELOW and np.count_nonzero(matrix) < _SPARSE_BELOW * size * size:
         return scipy.sparse.csr_array(matrix)
     return matrix
-
-
-def _contiguous(operator: SpectralOperator | BlockDiagonal) -> BlockDiagonal:
-    layout, *arrays = BlockDiagonal.of(operator)
-    return BlockDiagonal(layout, *map(np.ascontiguousarray, arrays))  # type: ignore[arg-type]
-
-
-@summing_kernel
-def _assemble(
-    starts: Indices,
-    jacobian: Dense,
-    left_diagonal: Vector,
-    left_columns: Dense,
-    left_rows: Dense,
-    right_diagonal: Vector,
-    right_columns: Dense,
-    right_rows: Dense,
-    matrix: Dense,
-) -> None:
-    size = len(left_diagonal)
-    for row in range(size):
-        for column in range(size):
-            matrix[row, column] = left_diagonal[row] * jacobian[row, column]
-        matrix[row, row] += right_diagonal[row]
-    combined = np.empty(size)
-    for cone in range(len(starts) - 1):
-        head, end = starts[cone], starts[cone + 1]
-        for term in range(len(left_rows)):
-            for column in range(size):
-                combined[column] = 0.0
-            for row in range(head, end):
-                for column in range(size):
-                    combined[column] += left_rows[term, row] * jacobian[row, column]
-            for row in range(head, end):
-                for column in range(size):
-                    matrix[row, column] += left_columns[term, row] * combined[column]
-        for term in range(len(right_rows)):
-            for row in range(head, end):
-                for column in range(head, end):
-                    matrix[row, column] += right_columns[term, row] * right_rows[term, column]

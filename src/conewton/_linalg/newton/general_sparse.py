@@ -8,10 +8,10 @@ unknown for each rank-one term ``outer(c, r)``: t = r'Jd for a term of `left` an
 import numpy as np
 import scipy.sparse
 
+from ..._cones.blocks import BlockDiagonal
 from ..._jit import kernel
 from ..._types import Dense, Indices, Integers, Sparse, Vector
 from ..unsymmetric.lu import SparseLU
-from .blocks import BlockDiagonal
 
 _LARGEST_SMALL_CONE = 8
 
@@ -39,12 +39,12 @@ class SparseSystem:
 
     def factor(self, jacobian: Sparse, left: BlockDiagonal, right: BlockDiagonal) -> bool:
         _assemble(
-            self._layout.starts,
+            self._layout.block_starts,
             self._pointers,
             self._columns,
             np.ascontiguousarray(jacobian.data),
-            *left[1:],
-            *right[1:],
+            *left[1:4],
+            *right[1:4],
             *self._matrix,
             self._values,
             self._work,
@@ -64,10 +64,11 @@ class SparseSystem:
         rows, blocks = np.arange(size), layout.block_of_row
         own = scipy.sparse.csr_array((np.ones(jacobian.nnz), jacobian.indices, jacobian.indptr), (size, size))
         pattern = own + scipy.sparse.eye_array(size, format="csr")
-        if layout.soc_count:
-            members = _incidence(blocks, rows, (layout.linear + layout.soc_count, size))
+        if any(self._ranks):
+            sizes = np.diff(layout.block_starts)
+            members = _incidence(blocks, rows, (layout.linear + len(sizes), size))
             shared = members @ pattern if self._ranks[0] else members
-            large = layout.linear + np.flatnonzero(layout.soc_sizes > _LARGEST_SMALL_CONE)
+            large = layout.linear + np.flatnonzero(sizes > _LARGEST_SMALL_CONE)
             small = ~np.isin(blocks, large)
             pattern = pattern + _incidence(rows[small], blocks[small], members.shape[::-1]) @ shared
             owners = np.repeat(large, sum(self._ranks))
@@ -119,7 +120,7 @@ def _assemble(
             while starts[cone + 1] - starts[cone] <= _LARGEST_SMALL_CONE:
                 cone += 1
             work[row] = -1.0
-        if row >= starts[0]:
+        if rank and row >= starts[0]:
             head, end = starts[cone], starts[cone + 1]
             large = end - head > _LARGEST_SMALL_CONE
             if large and row < size:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import scipy.sparse
 
-from ..._cones.jordan import max_norm
+from ..._cones.blocks import BlockDiagonal
 from ..._cones.layout import Layout
 from ..._cones.spectral import SpectralOperator
 from ..._types import Matrix, Vector
 from ..rows import Rows
-from .blocks import BlockDiagonal
+from ..vectors import max_norm
 from .general import GeneralSystem, in_best_format
 from .kkt import NewtonMatrix
 
@@ -46,12 +46,12 @@ class ShiftedMatrix(NewtonMatrix):
         H = SpectralOperator(self._general.layout, self.cones.weights, self.cones.frames.copy())
         shifted = H.eigenvalues + max_norm(regularization)
         right: SpectralOperator | BlockDiagonal
-        if isinstance(self.M, np.ndarray) or not H.layout.soc_count:
+        if isinstance(self.M, np.ndarray) or H.layout.linear == H.layout.size or H.layout.further:
             self._left = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
             right = H.with_eigenvalues(shifted / (1.0 + H.eigenvalues))
         else:
             # Mixing the rows of a cone would give each the entries of all, and several times the fill.
-            layout, diagonal, columns, rows = BlockDiagonal.of(H.with_eigenvalues(shifted))
+            layout, diagonal, columns, rows, _ = BlockDiagonal.of(H.with_eigenvalues(shifted))
             scale = 1.0 / (1.0 + diagonal + np.abs(columns).sum(axis=0))
             self._left = BlockDiagonal.of_diagonal(layout, scale)
             right = BlockDiagonal(layout, scale * diagonal, scale * columns, rows)

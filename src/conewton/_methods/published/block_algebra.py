@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._cones.blocks import BlockDiagonal
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.newton.blocks import BlockDiagonal
 
 
 def add_product(

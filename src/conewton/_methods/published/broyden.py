@@ -11,7 +11,6 @@ import scipy.sparse.linalg
 from numpy.typing import ArrayLike
 
 from ..._cones.fischer_burmeister import fischer_burmeister, fischer_burmeister_slopes
-from ..._cones.spectral import SpectralOperator
 from ..._linalg.newton.general import GeneralSystem
 from ..._problems.base import ComplementaritySystem, Point, Problem
 from ..._problems.validation import as_matrix
@@ -214,11 +213,7 @@ class _Equations:
         _, x, z, mu = self.unpack(u)
         slopes = fischer_burmeister_slopes(self._cones, x, z, mu)
         left, right = (
-            SpectralOperator(
-                layout,
-                np.concatenate([np.full(free, on_equations), slope.eigenvalues]),
-                np.concatenate([np.zeros(free), slope.direction]),
-            )
+            slope.after(layout, np.full(free, on_equations))
             for slope, on_equations in ((slopes.in_z, 1.0), (slopes.in_x, 0.0))
         )
         newton = GeneralSystem(layout)

@@ -5,9 +5,9 @@ import scipy.linalg
 import scipy.sparse
 from scipy.linalg import lapack
 
+from ..._cones.blocks import BlockDiagonal
 from ..._cones.layout import Cones, Layout
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.newton.blocks import BlockDiagonal
 from ..._linalg.newton.general import GeneralSystem
 from ..._types import Dense, Matrix, Vector
 from ..monitor import Monitor
@@ -69,11 +69,7 @@ class DampedLeastSquares:
         layout, (rows, unknowns) = self._system.layout, jacobian.shape
         matrix = scipy.sparse.block_array([[None, jacobian.T], [jacobian, None]], format="csr")
         matrix.sum_duplicates()
-        left = SpectralOperator(
-            layout,
-            np.concatenate([np.ones(unknowns), weight.eigenvalues**2]),
-            np.concatenate([np.zeros(unknowns), weight.direction]),
-        )
+        left = weight.with_eigenvalues(weight.eigenvalues**2).after(layout, np.ones(unknowns))
         right = BlockDiagonal.of_diagonal(layout, np.repeat([damping, -damping], [unknowns, rows]))
         if not self._system.factor(matrix, left, right):
             self._monitor.give_up(SINGULAR)

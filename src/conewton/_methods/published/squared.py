@@ -7,11 +7,11 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from ..._cones.blocks import BlockDiagonal
 from ..._cones.layout import Cones
 from ..._cones.penalty import penalty, penalty_slope
 from ..._cones.smoothing import SmoothedSplit, smoothed_split
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.newton.blocks import BlockDiagonal
 from ..._linalg.newton.general import GeneralSystem
 from ..._problems.base import ComplementaritySystem, Point, Problem
 from ..._problems.cone_program import ConeProgram

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from ...._cones.jordan import max_norm
 from ...._linalg.newton.general import GeneralSystem
+from ...._linalg.vectors import max_norm
 from ...._problems.base import Point, Problem
 from ...._problems.box_complementarity import BoxComplementarity
 from ...._problems.complementarity import Complementarity

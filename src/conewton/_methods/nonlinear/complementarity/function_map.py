@@ -7,14 +7,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ...._cones.jordan import max_norm
-from ...._linalg.newton.blocks import BlockDiagonal
+from ...._cones.blocks import BlockDiagonal
 from ...._linalg.newton.general import GeneralSystem, in_best_format
+from ...._linalg.vectors import max_norm
 from ...._problems.base import Point
 from ...._types import Dense, Matrix, Vector
 from ..newton.jacobian_scaling import (
     equilibrate,
-    largest_by_block,
     largest_entries,
     reciprocal,
     scaled_matrix,
@@ -134,7 +133,7 @@ class FunctionMap(NormalMap):
 
     def _row_sizes(self, value: Vector) -> Vector:
         sizes = largest_entries(self._jacobian, 1) + np.abs(self._rows * value)
-        return np.minimum(largest_by_block(self._domain.layout, sizes), 1.0)
+        return np.minimum(self._domain.layout.largest_by_block(sizes), 1.0)
 
 
 def _scales(
@@ -146,11 +145,11 @@ def _scales(
         return equilibrate(jacobian, layout, layout)
     units = ones
     if scaling == "relative":
-        units = largest_by_block(layout, np.abs(x))
+        units = layout.largest_by_block(np.abs(x))
         units = 1.0 / reciprocal(units + 1e-3 * np.median(units))
     sizes = largest_entries(scaled_matrix(jacobian, ones, units), 1)
     if scaling == "relative":
-        return reciprocal(largest_by_block(layout, np.maximum(sizes, 0.1 * np.abs(value)))), units
+        return reciprocal(layout.largest_by_block(np.maximum(sizes, 0.1 * np.abs(value)))), units
     return reciprocal(np.full(len(x), sizes.mean())), units
 
 

@@ -6,13 +6,12 @@ from itertools import cycle
 
 import numpy as np
 
-from ...._cones.jordan import max_norm
 from ...._cones.layout import Cones
 from ...._linalg.newton.general import GeneralSystem
+from ...._linalg.vectors import max_norm
 from ...._types import Vector
 from ...monitor import Monitor
 from ..newton.homotopy import follow_homotopy
-from ..newton.jacobian_scaling import largest_by_block
 from ..newton.least_distance import LeastDistance, Step
 from ..newton.normal_map import Iterate, rms
 from ..newton.proximal_newton import Ending, Tuning, proximal_newton
@@ -83,7 +82,7 @@ def defined_near(
     for margin in margins:
         monitor.check_time()
         if margin:
-            units = margin * largest_by_block(domain.layout, np.where(x == 0.0, size, np.abs(x)))
+            units = margin * domain.layout.largest_by_block(np.where(x == 0.0, size, np.abs(x)))
             inside = np.clip(units * domain.scaled(units).split(x / units, 1.0).x, *model.inner_bounds())
         value = model.value(inside)
         if max_norm(value) < math.inf:

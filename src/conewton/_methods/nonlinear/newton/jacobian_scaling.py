@@ -23,14 +23,6 @@ def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
     return scaled
 
 
-def largest_by_block(layout: Layout | None, sizes: Vector) -> Vector:
-    """The sizes, with those of each cone replaced by their largest."""
-    if layout is None or not layout.soc_count:
-        return sizes
-    largest = np.maximum.reduceat(sizes, layout.starts[:-1].astype(np.intp))
-    return np.concatenate([sizes[: layout.linear], np.repeat(largest, layout.soc_sizes)])
-
-
 def largest_entries(matrix: Matrix, axis: int) -> Vector:
     """The largest magnitude of each column (axis 0) or row (axis 1)."""
     if isinstance(matrix, np.ndarray):
@@ -46,10 +38,9 @@ def equilibrate(matrix: Matrix, row_layout: Layout, column_layout: Layout | None
     rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
     for _ in range(_SWEEPS):
         scaled = scaled_matrix(matrix, rows, columns)
-        sizes = [
-            largest_by_block(layout, largest_entries(scaled, axis))
-            for layout, axis in ((row_layout, 1), (column_layout, 0))
-        ]
+        sizes = [row_layout.largest_by_block(largest_entries(scaled, 1)), largest_entries(scaled, 0)]
+        if column_layout is not None:
+            sizes[1] = column_layout.largest_by_block(sizes[1])
         for scales, size in zip((rows, columns), sizes, strict=True):
             size[size < 1e-200] = 1.0
             scales /= np.sqrt(size)

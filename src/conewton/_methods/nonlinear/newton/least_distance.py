@@ -13,19 +13,19 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import blas, lapack
 
-from ...._cones.jordan import max_norm, project_dual
+from ...._cones.blocks import BlockDiagonal
+from ...._cones.jordan import project_dual
 from ...._cones.layout import Layout
 from ...._cones.smoothing import smoothed_split
 from ...._cones.spectral import SpectralOperator
-from ...._linalg.newton.blocks import BlockDiagonal
-from ...._linalg.newton.dense_blocks import apply_to_rows
 from ...._linalg.newton.general import GeneralSystem
+from ...._linalg.vectors import max_norm
 from ...._problems.base import Point
 from ...._problems.inequality_system import InequalitySystem
 from ...._problems.nonlinear_program import kkt_matrix
 from ...._types import Matrix, Vector
 from ...monitor import Monitor
-from .jacobian_scaling import equilibrate, largest_by_block, largest_entries, scaled_matrix
+from .jacobian_scaling import equilibrate, largest_entries, scaled_matrix
 from .normal_map import rms
 from .restarts import Budget, random_starts
 
@@ -94,8 +94,8 @@ class LeastDistance:
         layout, least_error, idle = self._layout, math.inf, 0
         for number in range(most_steps if len(x) and max_norm(value) < math.inf else 0):
             jacobian = self._differentiate(x, value, self._units if number else None)
-            sizes = largest_by_block(
-                layout, largest_entries(jacobian, 1) * (1.0 + max_norm(x)) + np.abs(value)
+            sizes = layout.largest_by_block(
+                largest_entries(jacobian, 1) * (1.0 + max_norm(x)) + np.abs(value)
             )
             if not number or ((sizes * _DRIFT < self._sizes) | (sizes > _DRIFT * self._sizes)).any():
                 self._rescale(x, value, jacobian, sizes)
@@ -164,7 +164,7 @@ class _DampedLeastSquares:
     def solve(self, jacobian: Matrix, slope: SpectralOperator, residual: Vector, damping: float) -> Vector:
         if not isinstance(jacobian, np.ndarray):
             return self._solve_sparse(jacobian, slope, residual, damping)
-        matrix = apply_to_rows(slope, np.ascontiguousarray(jacobian))
+        matrix = BlockDiagonal.of(slope) @ jacobian
         wide = matrix.shape[0] < matrix.shape[1]
         gram = blas.dsyrk(1.0, matrix.T, trans=int(wide))
         diagonal = np.einsum("ii->i", gram)
@@ -194,9 +194,7 @@ class _DampedLeastSquares:
         if self._augmented is None:
             self._augmented = GeneralSystem(self._layout.with_equations(size))
         layout = self._augmented.layout
-        left = SpectralOperator(
-            layout, np.append(np.ones(size), slope.eigenvalues**2), np.append(np.zeros(size), slope.direction)
-        )
+        left = slope.with_eigenvalues(slope.eigenvalues**2).after(layout, np.ones(size))
         matrix = kkt_matrix(scipy.sparse.csr_array((size, size)), jacobian)
         if not self._augmented.factor(
             matrix, left, BlockDiagonal.of_diagonal(layout, np.full(layout.size, root))

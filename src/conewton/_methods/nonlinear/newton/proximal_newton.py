@@ -10,7 +10,7 @@ from collections import deque
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ...._cones.jordan import max_norm
+from ...._linalg.vectors import max_norm
 from ...._types import Vector
 from ...monitor import Monitor
 from .normal_map import Effort, Iterate, NormalMap, rms

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._cones.cone import Step
-from ...._cones.jordan import arrow, max_norm
-from ...._cones.spectral import SpectralOperator, decompose
+from ...._cones.jordan import arrow, barrier, inverse, reflect_inside
+from ...._cones.spectral import SpectralOperator
+from ...._linalg.vectors import max_norm
 from ...._problems.base import Point
 from ...._problems.nonlinear_program import Linearization, NonlinearProgram, kkt_matrix
 from ...._types import Vector
 from ...monitor import Monitor
 from ..newton.jacobian_scaling import (
     equilibrate,
-    largest_by_block,
     largest_entries,
     reciprocal,
     scaled_matrix,
@@ -54,20 +54,18 @@ class Descent:
         self._problem, self._monitor, self._layout = problem, monitor, problem.cones._layout
         layout = self._layout
         self._weight, self._scales, self._units = _scales(problem, local, rescale)
-        x = local.x / self._units
+        x, self._is_curved = local.x / self._units, layout.linear < layout.size
         self._cones = layout.new_cones()
         self._model = ConvexModel(layout, len(x))
         self._mu, self._penalty = _FIRST_MU, 1e-2
 
         rows = self._scales * local.rows
-        spectrum = decompose(layout, rows)
-        slack = spectrum.compose(np.where(spectrum.values > 1e-8, spectrum.values, 0.1 - spectrum.values))
-        slack[: layout.zero] = 0.0
+        slack = reflect_inside(layout, rows, 0.1)
         # Constraints that do not hold yet are loosened by mu. Without an interior, multipliers would diverge.
-        outside = largest_by_block(layout, np.abs(slack - rows)) > 1e-2
+        outside = layout.largest_by_block(np.abs(slack - rows)) > 1e-2
         self._relaxation = layout.identity() * outside
         self.local, self._at = local, _Trial(x, self._weight * local.objective, rows, slack)
-        self._z = self._mu * self._inverse(slack, least=self._mu)
+        self._z = self._mu * inverse(layout, slack, least=self._mu)
         self.error, self.diverged = math.inf, False
         if layout.zero:
             monitor.factorizations += 1
@@ -118,7 +116,7 @@ class Descent:
             if self.diverged or not inside or idle >= _PATIENCE:
                 return
             # Steps along a cone's curved boundary are short unless the point keeps near the path.
-            width, boldest = (2.0, 0.03) if self._layout.soc_count else (10.0, 0.0)
+            width, boldest = (2.0, 0.03) if self._is_curved else (10.0, 0.0)
             while error <= width * self._mu and self._mu > _LEAST_MU:
                 self._mu = max(min(0.2 * self._mu, self._mu**1.5), boldest * self._mu, _LEAST_MU)
                 error, least = self._barrier_error(local, at, self._z), math.inf
@@ -131,7 +129,7 @@ class Descent:
         """Take a step, and return its length and the relative fall of the merit function."""
         at, z, mu, model = self._at, self._z, self._mu, self._model
         dual, infeasibility = self._dual_residual(self.local, z), self._gap(at)
-        centring = mu * self._inverse(z) - at.slack
+        centring = mu * inverse(self._layout, z) - at.slack
         steps = model.first_step(-dual, centring - infeasibility, self._monitor)
         if steps is None:
             return 0.0, 0.0
@@ -140,7 +138,7 @@ class Descent:
 
         violation = float(np.linalg.norm(infeasibility))
         slope = self._weight * float(self.local.gradient @ (self._units * x_step)) - mu * float(
-            self._inverse(at.slack) @ slack_step
+            inverse(self._layout, at.slack) @ slack_step
         )
         cured = violation - float(np.linalg.norm(infeasibility + model.jacobian @ x_step - slack_step))
         needed = (slope + 0.5 * max(model.curvature(x_step), 0.0)) / (0.8 * cured) if cured > 0.0 else 0.0
@@ -220,11 +218,9 @@ class Descent:
         return trial.rows + self._mu * self._relaxation - trial.slack
 
     def _merit(self, trial: _Trial) -> float:
-        layout = self._layout
-        logarithms = np.log(decompose(layout, trial.slack).values)
-        barrier = logarithms[layout.zero : layout.linear].sum() + 0.5 * logarithms[layout.linear :].sum()
-        merit = trial.objective - self._mu * barrier + self._penalty * np.linalg.norm(self._gap(trial))
-        return float(merit) if math.isfinite(merit) else math.inf
+        merit = trial.objective + self._mu * barrier(self._layout, trial.slack)
+        merit += self._penalty * float(np.linalg.norm(self._gap(trial)))
+        return merit if math.isfinite(merit) else math.inf
 
     def _barrier_error(self, local: Linearization, at: _Trial, z: Vector) -> float:
         centring = arrow(self._layout, at.slack) @ z - self._mu * self._layout.identity()
@@ -237,13 +233,6 @@ class Descent:
 
     def _multipliers(self, z: Vector) -> Vector:
         return self._scales * z / self._weight
-
-    def _inverse(self, vector: Vector, least: float = 0.0) -> Vector:
-        """The Jordan inverse, with zeros on the equations."""
-        spectrum = decompose(self._layout, vector)
-        values = 1.0 / np.maximum(spectrum.values, least)
-        values[: self._layout.zero] = 0.0
-        return spectrum.compose(values)
 
     def _near_centre(self, z: Vector, slack: Vector) -> Vector:
         """Keep the multipliers of half lines within a wide factor of mu / s."""
@@ -260,7 +249,7 @@ class Descent:
         self._cones.complete(step, 0.0, scaled)
         scaled.target[:] = -scaled.z
         closeness = self._cones.complete(step, 0.0, scaled)
-        fraction = min(max(0.99, 1.0 - self._mu), 0.99 if self._layout.soc_count else 1.0 - 1e-6)
+        fraction = min(max(0.99, 1.0 - self._mu), 0.99 if self._is_curved else 1.0 - 1e-6)
         return fraction / closeness if closeness > fraction else 1.0
 
 
@@ -282,6 +271,6 @@ def _scales(problem: NonlinearProgram, local: Linearization, rescale: bool) -> t
     sizes = np.maximum(slopes, 0.1 * np.abs(local.rows) / (1.0 + max_norm(local.x / units)))
     return (
         1.0 / min(max(size, 1e-8), 1e12) if size else 1.0,
-        reciprocal(largest_by_block(layout, sizes)),
+        reciprocal(layout.largest_by_block(sizes)),
         units,
     )

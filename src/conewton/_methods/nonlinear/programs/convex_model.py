@@ -6,11 +6,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ...._cones.jordan import max_norm
+from ...._cones.blocks import BlockDiagonal
 from ...._cones.layout import Layout
 from ...._cones.spectral import SpectralOperator
-from ...._linalg.newton.blocks import BlockDiagonal
 from ...._linalg.newton.general import GeneralSystem
+from ...._linalg.vectors import max_norm
 from ...._problems.nonlinear_program import kkt_matrix
 from ...._types import Dense, Matrix, Vector
 from ...monitor import Monitor
@@ -77,7 +77,7 @@ class ConvexModel:
     def multipliers(self, jacobian: Matrix, gradient: Vector) -> Vector:
         """The least-squares multipliers of the equations."""
         layout, size = self._layout, self._size
-        weights = SpectralOperator.identity(layout)
+        weights = SpectralOperator(layout, np.ones(layout.eigenvalue_count), np.zeros(layout.frame_size))
         weights.eigenvalues[: layout.zero] = 1e-8
         zero = (
             np.zeros((size, size))
@@ -102,10 +102,7 @@ class ConvexModel:
     def _factor(self, matrix: Matrix, shift: float, ratio: SpectralOperator) -> bool:
         shifts = ratio.eigenvalues.copy()
         shifts[: self._layout.zero] += _DUAL_SHIFT
-        eigenvalues = np.append(np.full(self._size, shift), shifts)
-        right = SpectralOperator(
-            self._system.layout, eigenvalues, np.append(np.zeros(self._size), ratio.direction)
-        )
+        right = ratio.with_eigenvalues(shifts).after(self._system.layout, np.full(self._size, shift))
         return self._system.factor(matrix, self._identity, right)
 
     def _is_small(self) -> bool:
@@ -118,15 +115,9 @@ class ConvexModel:
     def _reduced_hessian(self) -> Dense:
         """H + J' inverse(R) J, which is positive definite exactly when the model is convex."""
         if self._reduced is None:
-            hessian, jacobian, stiffness = self._hessian, self.jacobian, self._stiffness()
-            if isinstance(jacobian, np.ndarray) or self._layout.soc_count:
-                jacobian = _dense(jacobian)
-                weighted = BlockDiagonal.of(stiffness) @ jacobian
-            else:
-                weighted = (
-                    scipy.sparse.diags_array(stiffness.eigenvalues, shape=(self._layout.size,) * 2) @ jacobian
-                )
-            self._reduced = _dense(hessian) + _dense(jacobian.T @ weighted)
+            weighted = BlockDiagonal.of(self._stiffness()) @ self.jacobian
+            jacobian = _dense(self.jacobian) if isinstance(weighted, np.ndarray) else self.jacobian
+            self._reduced = _dense(self._hessian) + _dense(jacobian.T @ weighted)
         return self._reduced
 
     def _is_definite(self, shift: float) -> bool:

@@ -5,8 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from ...._cones.jordan import max_norm, project_dual
+from ...._cones.jordan import project_dual
 from ...._cones.smoothing import smoothed_split
+from ...._linalg.vectors import max_norm
 from ...._problems.base import Point
 from ...._problems.nonlinear_program import Linearization, NonlinearProgram, simple_bounds
 from ...._types import Vector
