@@ -62,7 +62,9 @@ class SparseKKT(NewtonMatrix):
             cones.block_pattern(variables - guests, size - guests, first[edges:], second[edges:])
             edges += cone_edges
         self._upper_count = _take_values(P, A, self._guests, self._curvatures, self._upper)
-        self._factors = factors = SparseLDL(first[:edges], second[:edges], signs, weak, labels)
+        self._factors = factors = SparseLDL(
+            first[:edges], second[:edges], signs, weak, labels, equations_wait
+        )
         self.operations, self.solve_operations = factors.operations, factors.solve_operations + 4.0 * guests
 
     def take_values(self) -> None:

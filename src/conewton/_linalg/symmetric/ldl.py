@@ -8,9 +8,11 @@ from ..orderings.choice import best_tree
 from ..orderings.graph import Graph
 from ..vectors import fill
 from .panels import backward, factor_panel, forward, safe_pivot, update_panel
-from .symbolic import analyse
+from .symbolic import analyse, one_panel
 
 _NONE = 2**32 - 1
+# Up to this size, finding an order takes longer than all the factorizations.
+_LARGEST_UNORDERED = 32
 
 
 class SparseLDL(Compiled):
@@ -19,7 +21,8 @@ class SparseLDL(Compiled):
     Off-diagonal entry k is at ``(first[k], second[k])`` and its mirror image; none may repeat. `signs` has +1
     or -1 for each pivot. Pivots of the wrong sign or size are replaced, so solutions need refinement.
     Nodes marked `weak` have next to nothing on the diagonal, and are no pivots until a neighbour has been
-    one. With `labels`, node i is entry ``labels[i]`` of diagonals, right sides and solutions.
+    one. With `labels`, node i is entry ``labels[i]`` of diagonals, right sides and solutions. Unless
+    `careful`, a small matrix is eliminated from its last node to its first.
 
     Kernels factor by `clear`, `place` and `eliminate`, and solve by `solve_into`.
     """
@@ -58,13 +61,21 @@ class SparseLDL(Compiled):
         signs: Vector,
         weak: Mask | None = None,
         labels: Indices | None = None,
+        careful: bool = True,
     ) -> None:
         size = len(signs)
-        graph = Graph.of_edges(size, first, second)
-        tree = best_tree(graph, weak)
-        structure = analyse(graph, tree)
-        self.operations, self.solve_operations = tree.operations, 4.0 * (tree.entries + size) + 1.0
-        del graph, tree
+        if 0 < size <= _LARGEST_UNORDERED and not careful:
+            structure, self.operations, entries = (
+                one_panel(size, first, second),
+                size**3 / 3.0,
+                size * size / 2.0,
+            )
+        else:
+            graph = Graph.of_edges(size, first, second)
+            tree = best_tree(graph, weak)
+            structure, self.operations, entries = analyse(graph, tree), tree.operations, tree.entries
+            del graph, tree
+        self.solve_operations = 4.0 * (entries + size) + 1.0
         self._scalars, order, self._first_columns, self._block_of_column = structure[:4]
         self._row_pointers, self._rows, self._value_pointers, self._targets, self._edge_slots = structure[4:]
         self._signs, self._order = signs.take(order), order if labels is None else labels.take(order)

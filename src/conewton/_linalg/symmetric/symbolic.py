@@ -4,6 +4,7 @@ One array holds the values: the pivots of the scalar columns, then their entries
 each panel, column-major and with its square top.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,27 @@ def analyse(graph: Graph, tree: EliminationTree) -> Structure:
     )
     _place_rows(graph, blocks, structure, work)
     return structure
+
+
+def one_panel(size: int, first: Indices, second: Indices) -> Structure:
+    """The structure that treats the matrix as dense, and eliminates the last node first."""
+    order, first_columns, zeros, value_pointers = _dense_layout(size)
+    slots, nothing = np.empty(len(first), np.uint32), zeros[:0]
+    _place_densely(size, first, second, slots)
+    return Structure(0, order, first_columns, zeros, zeros[:2], nothing, value_pointers, nothing, slots)
+
+
+@cache
+def _dense_layout(size: int) -> tuple[Indices, ...]:
+    parts = range(size - 1, -1, -1), (0, size), (0,) * (size + 1), (0, size * size)
+    return tuple(np.array(part, np.uint32) for part in parts)
+
+
+@sparse_kernel
+def _place_densely(size: int, first: Indices, second: Indices, slots: Indices) -> None:
+    for edge in range(len(slots)):
+        row, column = size - 1 - min(first[edge], second[edge]), size - 1 - max(first[edge], second[edge])
+        slots[edge] = column * size + row
 
 
 @sparse_kernel

@@ -34,6 +34,8 @@ _LEAST_FRACTION, _MOST_FRACTION = 0.98, 0.9999
 _MOST_BOLD_CENTRING, _BOLD_LAG, _LEAST_LINEAR_FRACTION = 0.3, 0.7, 0.99
 # A direction may leave this share of the residuals as its own error.
 _DIRECTION_ERROR = 0.01
+# The error of a direction is not measured while it would be small after growing this much in each step.
+_ERROR_GROWTH = 100.0
 
 
 class _Direction(Step):
@@ -68,6 +70,7 @@ class Path(Stepper):
     _least_left: float
     _gap: float  # The mu of the embedding.
     _tau_rate: float
+    _expected_error: float
     _centred: float
     _tau_row: Vector
     _tau_column: Vector
@@ -115,7 +118,7 @@ class Path(Stepper):
             self.equations.cones.unit(self.current.y)
             set_multiple(self.current.point[self.equations.variables :], 1.0, self.current.y)
         self._left = self._least_left = 1.0
-        self._idle, self._tau_rate = 0, 0.0
+        self._idle, self._tau_rate, self._expected_error = 0, 0.0, 1.0
         self._measure()
 
     @inplace_kernel
@@ -270,6 +273,9 @@ class Path(Stepper):
     @inplace_kernel
     def _refine(self, direction: _Direction) -> float:
         """Make the direction accurate, and return its error as a multiple of what is wanted."""
+        if self._expected_error < 0.1 and not self.is_cautious:
+            self._expected_error *= _ERROR_GROWTH
+            return 0.0
         equations, point, residual = self.equations, self.current.point, self.current.residual
         size = equations.variables
         dual, primal = norm(residual[:size]), norm(residual[size:])
@@ -282,6 +288,7 @@ class Path(Stepper):
         error = equations.newton.refine(
             direction.solution, direction.right_side, dual_goal, primal_goal, self._gap
         )
+        self._expected_error = 1.0 if equations.newton.refinements else _ERROR_GROWTH * max(error, 1e-6)
         if equations.newton.refinements:
             self._complete(direction)
         return error
