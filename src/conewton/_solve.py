@@ -40,7 +40,7 @@ def solve(
         `NonlinearProgram`, `InequalitySystem` or `FrictionContact`.
     method : str or method instance, optional
         None for the default, or a published method: ``"squared"``, ``"regularized"``, ``"nonmonotone"``,
-        ``"broyden"``, or an instance of its class with other parameters.
+        ``"broyden"``, ``"lemke"``, or an instance of its class with other parameters.
     start : array_like or Result, optional
         A guess of `x`, or an earlier result. Required only where nothing else gives the size of `x`.
     tol : float
@@ -48,7 +48,7 @@ def solve(
     max_iter : int, optional
         The most steps to take; each method has its own default.
     time_limit : float, optional
-        Seconds, checked between steps.
+        Seconds, checked between steps. Time spent compiling does not count.
     verbose : bool
         Print a line for each iterate.
     callback : callable, optional
