@@ -226,7 +226,7 @@ def test_the_options_name_every_method():
     assert {"default", "lemke", *choice._PUBLISHED} == set(arguments._METHODS)
 
 
-@pytest.mark.parametrize("words", [["--help"], ["solve", "--help"], ["--version"]])
+@pytest.mark.parametrize("words", [["--help"], ["solve", "--help"], ["compile", "--help"], ["--version"]])
 def test_help_imports_nothing_heavy(words):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "conewton", *words], capture_output=True, text=True
@@ -234,6 +234,12 @@ def test_help_imports_nothing_heavy(words):
     imported = {line.split()[-1] for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "conewton" in done.stdout
     assert "argparse" in imported and not imported & {"numba", "numpy", "scipy"}
+
+
+def test_compile_prints_each_report(monkeypatch, capsys):
+    monkeypatch.setattr("conewton._precompile.compile_all", lambda report: [report("one"), report("two")])
+    assert main(["compile"]) == 0
+    assert capsys.readouterr() == ("one\ntwo\n", "")
 
 
 def test_a_real_compilation_is_announced_once(run, monkeypatch):

@@ -20,6 +20,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             return speak_ampl(words)
         arguments = parse(words)
+        if arguments.command == "compile":
+            from .._precompile import compile_all
+
+            compile_all(lambda line: print(line, flush=True))
+            return 0
         from .command import solve_files
 
         return int(solve_files(arguments))

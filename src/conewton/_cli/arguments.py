@@ -26,6 +26,9 @@ _METHODS = ("default", "lemke", "squared", "regularized", "nonmonotone", "broyde
 _FORMATS = """\
 Solve the problem in each FILE: CBF, MPS, QPS, sparse SDPA, a MAT file (SeDuMi,
 QP, LP or LCP layout), FCLIB or AMPL .nl, plain or gzipped."""
+_COMPILE = """\
+Compile the numerical kernels into the cache, so that no later solve waits for
+them. This takes a few minutes. NUMBA_CACHE_DIR chooses the cache's folder."""
 _EXIT_CODES = """\
 exit codes (with several files, the first that applies):
   130  stopped by Ctrl-C
@@ -58,11 +61,12 @@ def parse(words: list[str]) -> argparse.Namespace:
         allow_abbrev=False,
     )
     _add_options(solve)
-    if words[:1] == ["solve"]:
-        # Only a parser without subcommands can take files both before and after options.
-        arguments = solve.parse_args(words[1:]) if "--" in words else solve.parse_intermixed_args(words[1:])
-    else:
-        arguments = parser.parse_args(words)
+    solve.set_defaults(command="solve")
+    commands.add_parser("compile", help="build every kernel ahead of time", description=_COMPILE)
+    if words[:1] != ["solve"]:
+        return parser.parse_args(words)
+    # Only a parser without subcommands can take files both before and after options.
+    arguments = solve.parse_args(words[1:]) if "--" in words else solve.parse_intermixed_args(words[1:])
     if arguments.method == "default":
         arguments.method = None
     return arguments
