@@ -35,6 +35,10 @@ class _PublishedEngine:
 def choose_engine(problem: Problem, method: object) -> Engine:
     """The engine for the `method` argument of `solve`."""
     if method is None:
+        if isinstance(problem, ConeProgram) and problem.cones.psd:
+            from .chordal.stage import ChordalDefault
+
+            return ChordalDefault()
         return _default(type(problem), _is_quadratic_program(problem))()
     if isinstance(method, str) and method in _PUBLISHED:
         method = _published(method)()
