@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..._jit import Compiled, inplace_kernel, signed
+from ..._jit import Compiled, inplace_kernel, signed, sparse_kernel, vector_kernel
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, fill, max_norm, set_multiple
 from ..._types import Indices, Mask, Vector
@@ -69,7 +69,7 @@ class DualSteps(Compiled):
         self._working, self._suspects = np.empty(size, np.uint32), np.empty(rows, np.uint32)
         self._is_working, self._is_implied = np.empty(rows, bool), np.empty(rows, bool)
 
-    @inplace_kernel
+    @sparse_kernel
     def solve(
         self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, budget: float
     ) -> tuple[float, float, int]:
@@ -107,7 +107,7 @@ class DualSteps(Compiled):
                 return first, math.inf, signed(must_factor)
         return first, error, signed(must_factor)
 
-    @inplace_kernel
+    @sparse_kernel
     def _load(self, b: Vector, x: Vector, y: Vector, z: Vector) -> None:
         """Go to a start, and work with the equations and as many of its active rows as are independent."""
         factors, wanted = self.factors, self._is_implied
@@ -132,7 +132,7 @@ class DualSteps(Compiled):
             self.z[row] = z[row] if self._is_working[row] and len(z) else 0.0
             wanted[row] = False
 
-    @inplace_kernel
+    @vector_kernel
     def _measure(self, c: Vector, b: Vector) -> float:
         """Write the residuals of the gradient and the working rows; return the worst against its terms."""
         A, gradient, terms, error = self.A, self._gradient, self._terms, 0.0
@@ -153,7 +153,7 @@ class DualSteps(Compiled):
         self.factors.work += len(self.P.values) + 2 * _OVERHEAD * len(c)
         return error if max_norm(terms) + self._size < math.inf else math.inf
 
-    @inplace_kernel
+    @sparse_kernel
     def _correct(self, b: Vector) -> None:
         """Take the Newton step for what `_measure` wrote, and drop rows until no multiplier is negative."""
         A, factors, before = self.A, self.factors, self._size
@@ -181,7 +181,7 @@ class DualSteps(Compiled):
             if A.pointers[row] + 1 == A.pointers[row + 1]:
                 self.x[A.columns[A.pointers[row]]] = b[row] / A.values[A.pointers[row]]
 
-    @inplace_kernel
+    @sparse_kernel
     def _add_violated(self, b: Vector, budget: float) -> bool:
         """Add rows until none is violated, or return False."""
         self._forget_implied()
@@ -204,7 +204,7 @@ class DualSteps(Compiled):
                 excused_at = self._updates
         return False
 
-    @inplace_kernel
+    @vector_kernel
     def _most_violated(self, b: Vector) -> tuple[int, float]:
         """The farthest row, or -1, and the largest error. All rows are searched once no suspect is left."""
         suspects, count = self._suspects, self._suspect_count
@@ -228,7 +228,7 @@ class DualSteps(Compiled):
                 return worst, error
             count = 0
 
-    @inplace_kernel
+    @sparse_kernel
     def _add(self, row: int, b: Vector) -> bool:
         """Raise a violated row's multiplier until the row holds, or return False if it never will."""
         factors, z = self.factors, self.z
@@ -260,7 +260,7 @@ class DualSteps(Compiled):
                 return True
             self._leave(blocking)
 
-    @inplace_kernel
+    @sparse_kernel
     def _follows(self, row: int, b: Vector, excess: float, terms: float) -> bool:
         """Whether the dependent row in hand would hold if the working rows held exactly."""
         if abs(excess) > 1e-5 * self._size * self._norms[row]:
@@ -277,7 +277,7 @@ class DualSteps(Compiled):
         product, terms = row_product(self.A, row, self.x)
         return product - b[row], terms + abs(b[row]) + _TINY
 
-    @inplace_kernel
+    @sparse_kernel
     def _drop_noise(self, noise: float) -> bool:
         """Set to zero the entries below a size in balanced units, and return whether there were any."""
         found = False
@@ -294,7 +294,7 @@ class DualSteps(Compiled):
         for row in range(len(self._is_implied)):
             self._is_implied[row] = False
 
-    @inplace_kernel
+    @vector_kernel
     def _find_size(self) -> None:
         squared = dual = 0.0
         for column in range(len(self.x)):
@@ -303,19 +303,19 @@ class DualSteps(Compiled):
             dual = max(dual, abs(self.z[self._working[place]]) * self._norms[self._working[place]])
         self._size = max(math.sqrt(squared), dual)
 
-    @inplace_kernel
+    @sparse_kernel
     def _move(self, x_step: float, z_step: float) -> None:
         add_multiple(self.x, -x_step, self.factors.x_rate)
         for place in range(self.factors.count):
             self.z[self._working[place]] -= z_step * self.factors.z_rate[place]
 
-    @inplace_kernel
+    @sparse_kernel
     def _join(self, row: int, free: float) -> None:
         self._working[self.factors.count], self._is_working[row] = row, True
         self.factors.append(free)
         self._updates += 1
 
-    @inplace_kernel
+    @sparse_kernel
     def _leave(self, place: int) -> None:
         working = self._working
         self.z[working[place]], self._is_working[working[place]] = 0.0, False

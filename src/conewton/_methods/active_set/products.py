@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit import inplace_kernel, signed
+from ..._jit import inplace_kernel, signed, vector_kernel
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, dot
 from ..._types import Dense, Vector
@@ -31,7 +31,7 @@ def row_product(matrix: Rows, row: int, x: Vector) -> tuple[float, float]:
     return total, terms
 
 
-@inplace_kernel
+@vector_kernel
 def multiply(matrix: Dense, end: int, vector: Vector, product: Vector, triangular: bool) -> None:
     """Set the product of the rows before `end` with a vector."""
     for row in range(0, end - 3, 4):
@@ -45,7 +45,7 @@ def multiply(matrix: Dense, end: int, vector: Vector, product: Vector, triangula
         product[row] = dot(vector, matrix[row])
 
 
-@inplace_kernel
+@vector_kernel
 def add_rows(matrix: Dense, first: int, end: int, weights: Vector, total: Vector, triangular: bool) -> int:
     """Add the rows from `first` to `end`, each times its weight. Returns about how many have one."""
     used = rest = (end - first) % 4
@@ -58,4 +58,17 @@ def add_rows(matrix: Dense, first: int, end: int, weights: Vector, total: Vector
             used += 4
     for row in range(end - rest, end):
         add_multiple(total, weights[row], matrix[row])
+    return used
+
+
+@vector_kernel
+def add_outer_product(matrix: Dense, first: int, weights: Vector, vector: Vector) -> int:
+    """To each row from `first` on, add the vector times the row's weight. Returns how many have one."""
+    used = 0
+    for row in range(first, len(matrix)):
+        line, weight = matrix[row], weights[row]
+        if weight:
+            for at in range(len(vector)):
+                line[at] += weight * vector[at]
+            used += 1
     return used
