@@ -152,3 +152,19 @@ cn.Solver(cn.ConeProgram([1], [[0], [1]], [1, 0], cn.Cones(soc=[2]), [[1]]))
 sys.exit(any("active_set" in name for name in sys.modules))
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_tight_tolerance_gets_one_more_step():
+    problems = [planted(seed, rank=4)[0] for seed in range(20)]
+    results = [cn.solve(problem, tol=2e-14) for problem in problems]
+    assert all(result.status == "solved" and phases(result) == {"active set"} for result in results)
+    assert {result.iterations for result in results} == {1, 2}
+
+
+@pytest.mark.parametrize("distance", [1e6, 1e13, 1e18])
+def test_a_start_far_along_a_ray_is_no_solution(distance):
+    # Its terms hide the cost, and so do the tiny units.
+    P, c = 1e-12 * np.array([[1, -1], [-1, 1]]), [-1e-12, -2e-12]
+    problem = cn.ConeProgram(c, -np.eye(2), [0, 0], cn.Cones(nonneg=2), P)
+    result = cn.solve(problem, start=[distance, distance], max_iter=1)
+    assert "active set" not in phases(result)

@@ -20,6 +20,7 @@ from .units import find_units
 
 # A line holds if it misses by at most this share of its own terms, so that the test has no units.
 ACCURACY = 1e-12
+_MOST_GAP = 1e-4
 # No such test passes where all terms are rounding errors, so entries below this share of the whole point are
 # tried as zeros.
 _NOISE = 1e-13
@@ -43,6 +44,7 @@ class DualSteps(Compiled):
     factors: Factors
     equations: int
     no_bound: float
+    budget: float  # The most multiplications of one solve.
     x: Vector
     z: Vector
     _is_factored: bool
@@ -59,10 +61,10 @@ class DualSteps(Compiled):
     _terms: Vector
     _excess: Vector
 
-    def __init__(self, P: Rows, A: Rows, equations: int, no_bound: float) -> None:
+    def __init__(self, P: Rows, A: Rows, equations: int, no_bound: float, budget: float) -> None:
         size, rows = len(P.pointers) - 1, len(A.pointers) - 1
         self.P, self.A, self.factors = P, A, Factors(size, rows)
-        self.equations, self.no_bound = equations, no_bound
+        self.equations, self.no_bound, self.budget = equations, no_bound, budget
         self.x, self.z, self._norms = np.empty(size), np.empty(rows), np.empty(rows)
         self._curvatures, self._gradient = np.empty(size), np.empty(size)
         self._terms, self._excess = np.empty(size), np.empty(size)
@@ -71,7 +73,7 @@ class DualSteps(Compiled):
 
     @sparse_kernel
     def solve(
-        self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, budget: float
+        self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, must_step: bool
     ) -> tuple[float, float, int]:
         """The errors of the start and of the end, and the factorizations. Parts of the start may be empty.
 
@@ -88,11 +90,11 @@ class DualSteps(Compiled):
         self._load(b, x, y, z)
         first = error = max(self._measure(c, b), self._most_violated(b)[1])
         last, idle, tries_zeros = math.inf, 0, False
-        while first > ACCURACY:
+        while must_step or first > ACCURACY:
             updates = self._updates
             self._correct(b)
             # Rounding errors can make the rows look inconsistent, so that too gets a corrected point.
-            is_feasible = self._add_violated(b, budget)
+            is_feasible = self._add_violated(b)
             error = self._measure(c, b)
             if is_feasible and error <= ACCURACY:
                 break
@@ -103,7 +105,7 @@ class DualSteps(Compiled):
                 if self._most_violated(b)[0] < 0:
                     return first, ACCURACY, signed(must_factor)
             last, idle = error, idle + (not is_progress)
-            if idle == _MOST_IDLE_STEPS or error == math.inf or not self.factors.work < budget:
+            if idle == _MOST_IDLE_STEPS or error == math.inf or not self.factors.work < self.budget:
                 return first, math.inf, signed(must_factor)
         return first, error, signed(must_factor)
 
@@ -135,21 +137,27 @@ class DualSteps(Compiled):
     @vector_kernel
     def _measure(self, c: Vector, b: Vector) -> float:
         """Write the residuals of the gradient and the working rows; return the worst against its terms."""
-        A, gradient, terms, error = self.A, self._gradient, self._terms, 0.0
+        A, x, gradient, terms = self.A, self.x, self._gradient, self._terms
+        error = linear = quadratic = dual = hidden = 0.0
         self._find_size()
         for column in range(len(c)):
-            product, size = row_product(self.P, column, self.x)
+            product, size = row_product(self.P, column, x)
+            linear, quadratic = linear + abs(c[column] * x[column]), quadratic + product * x[column]
             gradient[column] = product + c[column]
             terms[column] = size + abs(c[column]) + _TINY
         for place in range(self.factors.count):
             row = signed(self._working[place])
             self._excess[place], size = self._excess_of(row, b)
-            error = max(error, abs(self._excess[place]) / size)
+            error, dual = max(error, abs(self._excess[place]) / size), dual + abs(b[row] * self.z[row])
             for at in range(A.pointers[row], A.pointers[row + 1]):
                 gradient[A.columns[at]] += A.values[at] * self.z[row]
                 terms[A.columns[at]] += abs(A.values[at] * self.z[row])
         for column in range(len(c)):
             error = max(error, abs(gradient[column]) / terms[column])
+            hidden += abs(x[column]) * (abs(gradient[column]) + 1e-16 * terms[column])
+        # Far along a ray, the terms of Px hide the costs from the lines, but not from the duality gap.
+        gap = hidden / (linear + abs(quadratic) + dual) if linear else 0.0
+        error = max(error, min(gap, 1.0)) if gap > _MOST_GAP else error
         self.factors.work += len(self.P.values) + 2 * _OVERHEAD * len(c)
         return error if max_norm(terms) + self._size < math.inf else math.inf
 
@@ -182,12 +190,12 @@ class DualSteps(Compiled):
                 self.x[A.columns[A.pointers[row]]] = b[row] / A.values[A.pointers[row]]
 
     @sparse_kernel
-    def _add_violated(self, b: Vector, budget: float) -> bool:
+    def _add_violated(self, b: Vector) -> bool:
         """Add rows until none is violated, or return False."""
         self._forget_implied()
         # Rounding errors can make rows take turns for ever.
         excused_at, self._suspect_count, faint = -1, 0, 0
-        while self.factors.work < budget and faint <= len(self.x):
+        while self.factors.work < self.budget and faint <= len(self.x):
             row = self._most_violated(b)[0]
             if row < 0:
                 # The rows that were excused are looked at again if the working set has changed since.

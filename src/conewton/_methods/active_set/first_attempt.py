@@ -1,7 +1,6 @@
 """The default for quadratic programs: an active-set attempt where it should pay, then the general method."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +9,7 @@ from ..._problems.cone_program import NO_BOUND, ConeProgram
 from ..._types import Matrix
 from ..base import Engine
 from ..monitor import Monitor
-
-if TYPE_CHECKING:
-    from .dual_steps import DualSteps
+from .dual_steps import DualSteps
 
 _PHASE = "active set"
 # An attempt is one kernel call, so its work is kept to a fraction of a second, for Ctrl-C and time limits.
@@ -25,7 +22,7 @@ _NOTHING = np.zeros(0)
 
 
 class QuadraticDefault:
-    """Keeps the factors and the working set while P and A stay. A failed attempt leaves no iterate."""
+    """Keeps the factors and the working set while P and A stay. An attempt that finds no point logs none."""
 
     max_iter = 500
 
@@ -34,7 +31,7 @@ class QuadraticDefault:
         self._general: Engine | None = None
         self._P: Matrix | None = None
         self._A: Matrix | None = None
-        self._budget = 0.0
+        self._own_work = self._general_work = 0.0
         self._failures = self._pause = 0
 
     def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
@@ -42,11 +39,12 @@ class QuadraticDefault:
         is_same = problem.P is self._P and problem.A is self._A
         if not is_same:
             self._steps, self._P, self._A = None, problem.P, problem.A
+            self._own_work, self._general_work = _expected_work(problem)
         if self._pause:
             self._pause -= 1
-        elif steps := self._steps or self._set_up(problem, _REUSE if is_same else 1.0):
+        elif self._own_work <= min((_REUSE if is_same else 1.0) * self._general_work, _MOST_WORK):
             failures, self._failures = self._failures, 0
-            self._attempt(steps, problem, start, monitor)
+            self._attempt(problem, start, monitor)
             # The more attempts have failed in a row, the more solves go without one.
             self._steps, self._failures, self._pause = None, failures + 1, 2 ** min(failures, 6) - 1
         if self._general is None:
@@ -55,43 +53,48 @@ class QuadraticDefault:
             self._general = ProgramDefault()
         self._general.run(problem, start, monitor)
 
-    def _set_up(self, problem: ConeProgram, allowance: float) -> "DualSteps | None":
-        size, rows = len(problem.c), len(problem.b)
-        own = 2.5 * size**3
-        if own > _MOST_WORK:
-            return None
-        P, A = problem._rows()
-        curved = len(P.values)
-        # Path following in our multiplications: a fit to its times on sparse and on dense programs.
-        general = 1.4e6 + 1e4 * (size + rows) + 700.0 * (curved + len(A.values)) + curved**1.5
-        if not curved or own > allowance * general:
-            return None
-        from .dual_steps import DualSteps
-
-        self._budget = min(_PATIENCE * max(own, general), _MOST_WORK)
-        self._steps = DualSteps(P, A, problem.cones.zero, NO_BOUND)
-        return self._steps
-
-    def _attempt(
-        self, steps: "DualSteps", problem: ConeProgram, start: Point | None, monitor: Monitor
-    ) -> None:
+    def _attempt(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
         """Returns only if it fails. All its changes of the working set count as one iteration."""
+        steps = self._steps
+        if steps is None:
+            budget = min(_PATIENCE * max(self._own_work, self._general_work), _MOST_WORK)
+            steps = self._steps = DualSteps(*problem._rows(), problem.cones.zero, NO_BOUND, budget)
         x, y, z = start or (_NOTHING, None, None)
         if y is None or z is None:
             y = z = _NOTHING
         is_watched = monitor.iterates_allowed(2) < 2
-        start_error, error, factorizations = steps.solve(problem.c, problem.b, x, y, z, self._budget)
+        start_error, error, factorizations = steps.solve(problem.c, problem.b, x, y, z, False)
         monitor.factorizations += factorizations
         if error == math.inf:
             return
         if start_error > error:
-            # An error against the terms alone bounds the user's, and says whether the start deserves trust.
+            # In tiny units the start would pass the user's test, but there is a better point.
+            estimate = max(start_error, 2.0 * monitor.tol)
             if is_watched:
-                point = start or problem._start_point(None)
-                estimate = max(start_error, 2.0 * monitor.tol)
-                monitor.record(point, phase=_PHASE, estimate=estimate, doubt=start_error)
+                start = start or problem._start_point(None)
+                monitor.record(start, phase=_PHASE, estimate=estimate, doubt=start_error)
             else:
-                monitor.log_many(
-                    [(max(start_error, 2.0 * monitor.tol), math.nan, math.nan, math.nan)], _PHASE
-                )
-        monitor.record(Point(steps.x.copy(), None, steps.z.copy()), phase=_PHASE, doubt=error)
+                monitor.log_many([(estimate, math.nan, math.nan, math.nan)], _PHASE)
+        x, z = steps.x.copy(), steps.z.copy()
+        monitor.record(Point(x, None, z), phase=_PHASE, doubt=error)
+        # The user's test asks for more digits, and one more step may have them.
+        _, error, factorizations = steps.solve(problem.c, problem.b, x, np.zeros(len(z)), z, True)
+        monitor.factorizations += factorizations
+        if error < math.inf:
+            monitor.record(Point(steps.x, None, steps.z), phase=_PHASE, doubt=error)
+
+
+def _expected_work(problem: ConeProgram) -> tuple[float, float]:
+    """The cost of a cold solve by this method and by the general one, in this method's multiplications.
+
+    Both are fits to the times of sparse and of dense programs.
+    """
+    size, curved = len(problem.c), _nonzeros(problem.P)
+    general = 1.4e6 + 1e4 * (size + len(problem.b)) + 700.0 * (curved + _nonzeros(problem.A)) + curved**1.5
+    return 2.0 * size**3 if curved else math.inf, general
+
+
+def _nonzeros(matrix: Matrix | None) -> int:
+    if matrix is None:
+        return 0
+    return int(np.count_nonzero(matrix)) if isinstance(matrix, np.ndarray) else len(matrix.data)
