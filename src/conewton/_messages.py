@@ -24,7 +24,7 @@ def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -
 
     best = f"the best residual is {answer.residual:.1e}"
     if answer.residual <= tol:
-        best += ", but only because some rows or costs are in tiny units"
+        best += ", but only because some data is too small, beside the rest, for the test to see"
     elif np.isfinite(answer.residual) and (lines := _named(problem, *problem._worst_lines(answer), tol)):
         best += f", held up by {lines}"
     match status:

@@ -115,6 +115,8 @@ class Monitor:
         if estimate is None or not estimate > self.tol:
             candidate = self.problem._assess(point)
             estimate = candidate.residual
+            if self._is_doubtful(candidate):  # The method goes on, and may yet resolve what is in doubt.
+                estimate, doubt = 2.0 * self.tol, math.inf
         if estimate < self.best_residual or self._best is None:
             self._best, self.best_residual, self.best_doubt = candidate, estimate, doubt
         return estimate
@@ -122,18 +124,21 @@ class Monitor:
     def prefer(self, point: Point) -> None:
         """Make a point the answer, whatever its residual: it has passed the method's own test."""
         self._best = answer = self.problem._assess(point)
-        self.best_residual, self.best_doubt = answer.residual, 0.0
+        self.best_residual, self.best_doubt = answer.residual, math.inf if self._is_doubtful(answer) else 0.0
 
     def confirm(self) -> None:
         """End the solve if the best point, known only by a cautious estimate, is in fact a solution."""
         best = self._best
-        if isinstance(best, Point) and not self.doubts and self.problem._assess(best).residual <= self.tol:
+        if isinstance(best, Point) and not self.doubts and self.consider(best) <= self.tol:
             raise Finished(Status.SOLVED)
 
     @property
     def doubts(self) -> bool:
         """Whether the best point could pass the user's test only because some rows are in tiny units."""
         return self.best_doubt > max(_MOST_DOUBT, 100.0 * self.tol)
+
+    def _is_doubtful(self, answer: Answer) -> bool:
+        return answer.residual <= self.tol and self.problem._is_doubtful(answer, self.tol)
 
     def _is_late(self) -> bool:
         return self._deadline < math.inf and time.perf_counter() - compile_seconds() >= self._deadline
@@ -156,7 +161,11 @@ class Monitor:
     def best_answer(self, fallback: Callable[[], Point]) -> Answer:
         """The best point, or the fallback if there is none yet, measured on the user's data."""
         best = fallback() if self._best is None else self._best
-        return best if isinstance(best, Answer) else self.problem._assess(best)
+        if isinstance(best, Point):
+            best = self.problem._assess(best)
+            if self._is_doubtful(best):
+                self.best_doubt = math.inf
+        return best
 
 
 def _print(entry: Iteration) -> None:

@@ -17,6 +17,10 @@ class Point(NamedTuple):
     z: Vector | None = None
 
 
+class RoundedPoint(Point):
+    """A point whose z was rounded with such care that a margin inside its cones would spoil it."""
+
+
 class Answer(NamedTuple):
     """Vectors fit to return, and their error on the user's data. `solved` means ``residual <= tol``."""
 
@@ -81,6 +85,10 @@ class Problem(ABC):
     @abstractmethod
     def _assess(self, point: Point) -> Answer:
         """Complete a point and measure it afresh on the unscaled data. NaN gives an infinite residual."""
+
+    def _is_doubtful(self, answer: Answer, tol: float) -> bool:
+        """Whether an answer that passes the test may do so only because the test is blind to some data."""
+        return False
 
     def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         """The error of each row and of each variable's condition, where the problem can tell them apart."""

@@ -7,13 +7,14 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._cones.jordan import project
+from .._cones.jordan import project, project_dual
 from .._cones.layout import Cones
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
 from .._types import Matrix, Vector
-from .base import Answer, ComplementaritySystem, Point, Problem
+from .base import Answer, ComplementaritySystem, Point, Problem, RoundedPoint
 from .convexity import convex_quadratic
+from .doubt import screen_program
 from .line_test import program_errors, program_terms
 from .validation import as_cones, as_matrix, as_number, as_vector
 
@@ -114,6 +115,8 @@ class ConeProgram(Problem):
         y = np.zeros(len(b)) if point.y is None else point.y.copy()
         z = np.zeros(len(b)) if point.z is None else point.z.copy()
         layout.cones.settle(y, z)
+        if isinstance(point, RoundedPoint) and point.z is not None:
+            z = project_dual(layout, point.z)
         if vacuous.size:
             z[vacuous] = 0.0
         work, slack = np.empty((3, len(x) + len(b))), np.empty(len(b))
@@ -130,6 +133,16 @@ class ConeProgram(Problem):
             if not unbounded_slack.min() >= 0.0:
                 residual = math.inf
         return Answer(x, y, z, self._sense * (value + self.offset), residual), work[1]
+
+    def _is_doubtful(self, answer: Answer, tol: float) -> bool:
+        x, y, z = answer[:3]
+        assert z is not None
+        found, lines = screen_program(*self._rows(), self.c, self._finite_b, self.cones._layout, x, y, z, tol)
+        if not found:
+            return False
+        from .closer_look import program_is_doubtful
+
+        return program_is_doubtful(self, answer, found, lines, tol)
 
     def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         errors = self._measure(Point(answer.x, None, answer.z))[1]

@@ -10,6 +10,7 @@ from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
 from .._types import Vector
 from .base import Answer, ComplementaritySystem, Point, Problem
+from .doubt import screen_complementarity
 from .line_test import complementarity_errors
 from .validation import as_cones, as_matrix, as_vector
 
@@ -59,6 +60,18 @@ class LinearComplementarity(Problem):
 
     def _errors(self, x: Vector) -> tuple[Vector, Vector]:
         return complementarity_errors(self.cones._layout, Rows.of(self.M, len(x)), self.q, x)
+
+    def _is_doubtful(self, answer: Answer, tol: float) -> bool:
+        layout = self.cones._layout
+        # The projection of a cone's x has rounding errors, which differ from one program to the next.
+        if answer.residual > 0.25 * tol and 1e-15 * max_norm(answer.x[layout.linear :]) > tol:
+            return True
+        misses = screen_complementarity(self.q, layout, answer.y, tol)
+        if misses is None:
+            return False
+        from .closer_look import complementarity_is_doubtful
+
+        return complementarity_is_doubtful(self, misses, tol)
 
     def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         return self._errors(answer.x)[1], None

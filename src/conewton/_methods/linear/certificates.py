@@ -2,6 +2,9 @@
 
 Such an iterate is a certificate plus noise. A column that only noise reaches is out of balance by about the
 size of its terms, so the entries that reach an unbalanced column are taken for noise, and set to zero.
+
+Far out along a cone's edge, a vector can pass beside the cone's largest row and still prove nothing. So here
+each row has its own size, and a cone that states a product is judged by its factors.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,44 +12,95 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse
 
+from ..._cones.boost import Products
 from ..._cones.jordan import project, project_dual
 from ..._cones.layout import Layout
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import max_norm
-from ..._types import Sparse, Vector
+from ..._types import Mask, Sparse, Vector
 
 # Entries below these shares of the largest are dropped to begin with, in one trial after another.
 _NOISE = (1e-6, 1e-11, 0.0)
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 100
+_DECISIVE = 1e-2
+# What a projection may change in any row by rounding, as a share of the cone's largest.
+_ROUNDING = 1e-14
 
 
 def exact_multipliers(
     A: Rows, b: Vector, layout: Layout, z: Vector, variables: int, tol: float
 ) -> Iterator[Vector]:
     """Parts of z, in the dual cone, with A'z = 0 to `tol` of its terms and b'z < 0."""
-    matrix = _sparse(A, variables).T
-    sizes = abs(matrix)
+    if not b @ z < 0.0:
+        return
+    matrix = as_sparse(A, variables)
+    products = Products(layout, matrix)
+    if products.heads.size:
+        halves = products.mixing(0.5, 0.5)
+        matrix, b, z = halves @ matrix, halves @ b, products.mixing() @ z
+    sizes, columns = abs(matrix), matrix.T
+    column_sizes = sizes.T
+
+    def plain(factors: Vector) -> Vector:
+        return halves @ factors if products.heads.size else factors
 
     def denoise(z: Vector) -> Vector:
-        unbalanced = np.abs(matrix @ z) > tol * (sizes @ np.abs(z))
-        z = np.where(unbalanced @ sizes > 0.0, 0.0, z)
-        outside = np.abs(project_dual(layout, z) - z) > tol * layout.largest_by_block(np.abs(z))
+        unbalanced = np.abs(columns @ z) > tol * (column_sizes @ np.abs(z))
+        z = np.where(sizes @ unbalanced > 0.0, 0.0, z)
+        z[products.lacking(z, tol * np.abs(z))] = 0.0
+        rows = plain(z)
+        outside = _beyond(project_dual(layout, rows) - rows, np.abs(rows), layout, tol)
         return np.where(layout.largest_by_block(outside), 0.0, z)
 
-    return _cleaned(z, b, denoise)
+    for part in _cleaned(z, b, denoise):
+        if _is_decisive(sizes, np.abs(columns @ part), b, part):
+            yield plain(part)
 
 
 def exact_ray(P: Rows, A: Rows, c: Vector, layout: Layout, x: Vector, tol: float) -> Iterator[Vector]:
     """Parts of x with Px = 0 and -Ax in K to `tol` of their terms, and c'x < 0."""
-    matrix = scipy.sparse.vstack([_sparse(P, len(c)), _sparse(A, len(c))], format="csr")
+    if not c @ x < 0.0:
+        return
+    matrix = scipy.sparse.vstack([as_sparse(P, len(c)), as_sparse(A, len(c))], format="csr")
     sizes, rows = abs(matrix), layout.with_equations(len(c))
+    products = Products(rows, matrix)
+    pairs = products.mixing() @ matrix if products.heads.size else None
 
     def denoise(x: Vector) -> Vector:
-        motion = -(matrix @ x)
-        misses = np.abs(project(rows, motion) - motion) > tol * rows.largest_by_block(sizes @ np.abs(x))
+        motion, magnitudes = -(matrix @ x), np.abs(x)
+        misses = _beyond(project(rows, motion) - motion, sizes @ magnitudes, rows, tol)
+        if pairs is not None:
+            misses |= products.lacking(-(pairs @ x), tol * (abs(pairs) @ magnitudes))
         return np.where(misses @ sizes > 0.0, 0.0, x)
 
-    return _cleaned(x, c, denoise)
+    for part in _cleaned(x, c, denoise):
+        motion = -(matrix @ part)
+        if _is_decisive(sizes.T.tocsr(), np.abs(project(rows, motion) - motion), c, part):
+            yield part
+
+
+def as_sparse(rows: Rows, width: int) -> Sparse:
+    end = rows.pointers[-1]
+    parts = rows.values[:end], rows.columns[:end].view(np.int32), rows.pointers.view(np.int32)
+    return scipy.sparse.csr_array(parts, shape=(len(rows.pointers) - 1, width))
+
+
+def _beyond(misses: Vector, sizes: Vector, layout: Layout, tol: float) -> Mask:
+    return np.abs(misses) > tol * sizes + min(tol, _ROUNDING) * layout.largest_by_block(sizes)
+
+
+def _is_decisive(sizes: Sparse, misses: Vector, data: Vector, vector: Vector) -> bool:
+    """Whether the misses are too small to undo the proof at a point as large as the data asks for.
+
+    A part of the vector that proves nothing can swell the terms, and so hide the misses of the rest.
+    """
+    terms, filled = np.abs(data * vector), np.diff(sizes.indptr) > 0
+    if not filled.any():
+        return True
+    rates = np.where(sizes.data > 0.0, misses[sizes.indices] / np.maximum(sizes.data, 1e-300), np.inf)
+    least = np.minimum.reduceat(rates, sizes.indptr[:-1][filled])
+    undone = (terms * np.abs(data))[filled] @ np.where(least < np.inf, least, 0.0) / terms.sum()
+    return bool(undone <= -_DECISIVE * (data @ vector))
 
 
 def _cleaned(vector: Vector, costs: Vector, denoise: Callable[[Vector], Vector]) -> Iterator[Vector]:
@@ -59,8 +113,3 @@ def _cleaned(vector: Vector, costs: Vector, denoise: Callable[[Vector], Vector])
             if np.array_equal(part, previous):
                 yield part
                 break
-
-
-def _sparse(rows: Rows, width: int) -> Sparse:
-    parts = rows.values, rows.columns.view(np.int32), rows.pointers.view(np.int32)
-    return scipy.sparse.csr_array(parts, shape=(len(rows.pointers) - 1, width))

@@ -9,6 +9,7 @@ from ..._linalg.rows import is_symmetric
 from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..monitor import Monitor
+from ..pivoting.feasibility import certify_if_infeasible
 from .path_following import Path
 from .scaled_complementarity import ScaledComplementarity
 from .symmetric_complementarity import SymmetricComplementarity
@@ -42,6 +43,11 @@ class ComplementarityPath:
                 if system is kept:  # Units that earlier data chose may not suit a cold start.
                     system.update(problem, rescale=True)
                 _solve_cold(system, monitor)
+            certify_if_infeasible(problem, monitor)
+
+            from .careful_complementarity import solve_carefully
+
+            solve_carefully(problem, monitor)
 
     def _systems(self, problem: LinearComplementarity) -> Iterator[_System]:
         """The symmetric form if it applies, and then the general one. The last to be used is kept."""

@@ -14,10 +14,27 @@ from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._result import Iteration, Status
 from ..monitor import Finished, Monitor
-from .path_following import Path
+from .careful_program import solve_carefully
+from .path_following import new_path
 from .scaled_program import ScaledProgram
 
 _MOST_STEPS = 100
+
+
+def diagnose(problem: ConeProgram, monitor: Monitor, *, diverged: bool, operations: float) -> None:
+    """All that is left to try once the fast steps have failed, whose factorization took `operations`."""
+    if diverged:
+        _ask_both(problem, monitor)
+    if solve_carefully(problem, monitor, operations) and not diverged:
+        diverged = True
+        _ask_both(problem, monitor)
+    if diverged:
+        monitor.give_up("the program seems infeasible or unbounded, but no certificate passes within tol")
+
+
+def _ask_both(problem: ConeProgram, monitor: Monitor) -> None:
+    certify_infeasible(problem, monitor)
+    certify_unbounded(problem, monitor)
 
 
 def certify_infeasible(problem: ConeProgram, monitor: Monitor) -> Status:
@@ -52,11 +69,14 @@ def _solve(question: ConeProgram, monitor: Monitor) -> tuple[Status, Point]:
             point, phase="diagnosis", mu=entry.mu, step=entry.step, merit=entry.residual, estimate=math.inf
         )
 
-    inner = Monitor(question, tol=monitor.tol, max_iter=_MOST_STEPS + 1, callback=log)
+    inner = Monitor(question, tol=monitor.tol, max_iter=monitor.max_iter + 1, callback=log)
     status, program = Status.STALLED, ScaledProgram(question)
     try:
-        Path(program.equations).follow(program, inner, _MOST_STEPS)
+        path = new_path(program.equations)
+        path.is_cautious = True
+        path.follow(program, inner, _MOST_STEPS)
         inner.confirm()
+        solve_carefully(question, inner, program.equations.newton.matrix.operations)
     except Finished as ending:
         status = ending.status
         if status not in (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED):

@@ -4,7 +4,7 @@ from ..._problems.base import Point, Problem
 from ..._problems.cone_program import ConeProgram
 from ..._result import Status
 from ..monitor import Finished, Monitor
-from .path_following import Path
+from .path_following import Path, new_path
 from .scaled_program import ScaledProgram
 from .warm_start import WarmStart, finish, solve_linear
 
@@ -26,7 +26,14 @@ class ProgramDefault:
         try:
             self._solve_usually(problem, start, monitor)
             self._program = None  # Two factorizations are never held at once.
-            path = _solve_cold(ScaledProgram(problem, second_attempt=True), monitor)
+            path = _solve_cold(ScaledProgram(problem, second_attempt=True), monitor, cautious=True)
+            reason, diverged = path.reason, path.kappa > 1e-6
+            operations = path.equations.newton.matrix.operations
+            del path
+
+            from .diagnosis import diagnose
+
+            diagnose(problem, monitor, diverged=diverged, operations=operations)
         except Finished as ending:
             # A ray makes a program unbounded only if it has a feasible point. If it has none, say that.
             if ending.status == Status.UNBOUNDED:
@@ -34,13 +41,7 @@ class ProgramDefault:
 
                 certify_infeasible(problem, monitor)
             raise
-        if path.kappa > 1e-6:
-            from .diagnosis import certify_infeasible, certify_unbounded
-
-            if certify_infeasible(problem, monitor) == Status.SOLVED:
-                certify_unbounded(problem, monitor)
-            monitor.give_up("the program seems infeasible or unbounded, but no certificate passes within tol")
-        monitor.give_up(path.reason)
+        monitor.give_up(reason)
 
     def _solve_usually(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
         program, is_new = self._program or ScaledProgram(problem), self._program is None
@@ -53,10 +54,11 @@ class ProgramDefault:
         _solve_cold(program, monitor)
 
 
-def _solve_cold(program: ScaledProgram, monitor: Monitor) -> Path:
+def _solve_cold(program: ScaledProgram, monitor: Monitor, *, cautious: bool = False) -> Path:
     if program.equations.layout.degree == 0:  # Without cones the equations are linear: one step may do.
         solve_linear(program, monitor)
-    path = Path(program.equations)
+    path = new_path(program.equations)
+    path.is_cautious = cautious
     path.follow(program, monitor, _MOST_STEPS)
     monitor.confirm()
     finish(program, path.best, monitor)

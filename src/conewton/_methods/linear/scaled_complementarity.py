@@ -10,9 +10,14 @@ from ..._linalg.vectors import dot, max_norm, norm
 from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._types import Vector
+from ..monitor import Monitor
+from ..pivoting.feasibility import certify_if_infeasible
 from .equations import Equations, Iterate
 from .stepper import ScaledSystem
 from .units import typical_size
+
+# A path this far out, in balanced units, is likely to lead to no solution.
+_FAR_OUT = 1e4
 
 
 class _ComplementarityEquations(Equations):
@@ -39,7 +44,7 @@ class _ComplementarityEquations(Equations):
         return dot(iterate.point, iterate.image)
 
     def nears_certificate(self, iterate: Iterate) -> bool:
-        return False
+        return max_norm(iterate.point) > _FAR_OUT
 
 
 class ScaledComplementarity(ScaledSystem):
@@ -67,6 +72,9 @@ class ScaledComplementarity(ScaledSystem):
 
     def point(self, iterate: Iterate) -> Point:
         return Point(iterate.point * self.equations.z_unit)
+
+    def certify(self, iterate: Iterate, monitor: Monitor) -> None:
+        certify_if_infeasible(self.problem, monitor)
 
     def load(self, point: Point, iterate: Iterate) -> None:
         y = self.problem.M @ point.x + self.problem.q if point.y is None else point.y

@@ -8,6 +8,8 @@ import scipy.sparse
 from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._problems.linear_complementarity import LinearComplementarity
+from ..monitor import Monitor
+from ..pivoting.feasibility import certify_if_infeasible
 from .equations import Iterate
 from .scaled_program import ScaledProgram
 from .stepper import ScaledSystem
@@ -34,6 +36,9 @@ class SymmetricComplementarity(ScaledSystem):
 
     def point(self, iterate: Iterate) -> Point:
         return Point(self._program.point(iterate).x)
+
+    def certify(self, iterate: Iterate, monitor: Monitor) -> None:
+        certify_if_infeasible(self.problem, monitor)
 
     def load(self, point: Point, iterate: Iterate) -> None:
         problem, zero = self.problem, self.problem.cones.zero
