@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._cones.triangles import ROOT_HALF, SMALL, Triangles, add_mirror, dsyr2k, mirror, pack
 from ..._jit import Compiled, inplace_kernel, summing_kernel
-from ..._types import Indices, Integers, Vector
+from ..._types import Dense, Indices, Integers, Vector
 from ..blas import LOWER, PLAIN, TRANSPOSED, UPPER, dgemm, routine
 
 dsyrk = routine("blas", "dsyrk")
@@ -111,7 +111,8 @@ class Grams(Compiled):
             is_dense = 2.0 * width * height < SPARSE_ENTRY * (pointers[end] - pointers[first])
             gram = np.empty(width * width if is_dense else 0)
             if is_dense:
-                self._dense_gram(first, end, n, G, W, slots, work, gram)
+                _transpose(G, n, W)
+                self._dense_gram(first, end, n, slots, gram)
             else:
                 dsyrk(UPPER, PLAIN, n, n, 1.0, G, n, 0.0, W, n)
                 mirror(W, n)
@@ -125,18 +126,29 @@ class Grams(Compiled):
                 count += end - member
 
     @summing_kernel
-    def _dense_gram(
-        self, first: int, end: int, n: int, G: Vector, W: Vector, slots: Integers, work: Vector, gram: Vector
-    ) -> None:
+    def stack(self, factors: Vector, roots: Dense) -> None:
+        """Write each member's G'AG in the row of its node, and there at the rows of its block."""
+        blocks, slots = self.blocks, np.full(self.blocks.largest, -1)
+        for block in range(len(self.signs)):
+            n = blocks.orders[block]
+            _transpose(factors[blocks.squares[block] :], n, self._square)
+            for member in range(self.members[block], self.members[block + 1]):
+                self._scale(member, n, slots, roots[self.nodes[member], blocks.rows[block] :])
+
+    @summing_kernel
+    def _dense_gram(self, first: int, end: int, n: int, slots: Integers, gram: Vector) -> None:
         width, height = end - first, n * (n + 1) // 2
         scaled = np.empty(width * height)
-        for i in range(n):
-            for j in range(n):
-                W[i * n + j] = G[j * n + i]
         for member in range(first, end):
-            _expand(n, self._thin_factors(member, n, W, slots, work), work)
-            pack(work[2 * n * n :], n, 1.0, scaled[(member - first) * height :])
+            self._scale(member, n, slots, scaled[(member - first) * height :])
         dsyrk(LOWER, TRANSPOSED, width, height, 1.0, scaled, height, 0.0, gram, width)
+
+    @inplace_kernel
+    def _scale(self, member: int, n: int, slots: Integers, triangle: Vector) -> None:
+        """G'AG, where `_square` holds G'."""
+        work = self.blocks.work
+        _expand(n, self._thin_factors(member, n, self._square, slots, work), work)
+        pack(work[2 * n * n :], n, 1.0, triangle)
 
     @inplace_kernel
     def _sparse_line(
@@ -175,8 +187,10 @@ class Grams(Compiled):
             L = work[2 * n * n :]
             for at in range(n * n):
                 work[at], L[at] = F[at], 0.0
+            # With L = A / 2, terms that cancel do so in the first product, where that does least harm.
             for at in range(first, end):
-                L[self._places[at]] = self.weights[at]
+                L[self._rows[at] * n + self._columns[at]] += 0.5 * self.weights[at]
+                L[self._columns[at] * n + self._rows[at]] += 0.5 * self.weights[at]
             dgemm(PLAIN, PLAIN, n, n, n, 1.0, F, n, L, n, 0.0, V, n)
             return n
         for at in range(first, end):
@@ -213,3 +227,10 @@ def _scatter(sign: float, line: Vector, nodes: Integers, size: int, places: Indi
     else:
         for at in range(len(nodes)):
             values[np.uint64(max(nodes[0], nodes[at]) * size + min(nodes[0], nodes[at]))] += sign * line[at]
+
+
+@inplace_kernel
+def _transpose(matrix: Vector, n: int, transposed: Vector) -> None:
+    for i in range(n):
+        for j in range(n):
+            transposed[np.uint64(i * n + j)] = matrix[np.uint64(j * n + i)]

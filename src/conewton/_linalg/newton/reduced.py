@@ -6,14 +6,19 @@ place in the upper triangle of the dense form.
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf as cholesky
+from scipy.linalg.lapack import dpotrs, dtpqrt, dtrtrs
 
 from ..._cones.triangles import dpotrf, mirror
 from ..._jit import inplace_kernel
-from ..._types import Integers, Mask, Vector
+from ..._types import Dense, Integers, Mask, Vector
 from ..blas import LOWER, PLAIN, TRANSPOSED, routine
 from ..symmetric.ldl import SparseLDL
 
 dtrsv, dsytrf, dsytrs = routine("blas", "dtrsv"), routine("lapack", "dsytrf"), routine("lapack", "dsytrs")
+
+# A member that the others give to within this share of its norm counts as dependent.
+_LEAST_SHARE = 1e-14
 
 
 class DenseReduced:
@@ -46,6 +51,47 @@ class DenseReduced:
             _solve(self.values, self._size, bool(self._sign), self._pivots, vector)
         if self._sign < 0.0:
             np.negative(vector, out=vector)
+
+
+class OrthogonalReduced:
+    """Takes a dense matrix with the Gram matrices apart, as their square root, and factors it by two QRs.
+
+    It costs more, but bears twice the exponent in the condition number.
+    """
+
+    def __init__(self, signs: Vector, sign: float) -> None:
+        """The members have the pivots of this sign, and come first."""
+        self._sign, self._first, self._second = (
+            sign,
+            np.flatnonzero(signs == sign),
+            np.flatnonzero(signs != sign),
+        )
+
+    def factor(self, values: Vector, roots: Dense) -> None:
+        first, second, lower = self._first, self._second, self._sign * values.reshape(len(roots), -1)
+        matrix = lower + np.tril(lower, -1).T
+        self._upper = _root_of_sum(roots[first], matrix[np.ix_(first, first)])
+        if len(second):
+            self._coupling = dtrtrs(self._upper, matrix[np.ix_(first, second)], trans=1)[0]
+            self._complement = _root_of_sum(self._coupling.T, -matrix[np.ix_(second, second)])
+
+    def solve(self, vector: Vector) -> None:
+        half = dtrtrs(self._upper, self._sign * vector[self._first], trans=1)[0]
+        if len(self._second):
+            sides = half @ self._coupling - self._sign * vector[self._second]
+            vector[self._second] = dpotrs(self._complement, sides)[0]
+            half -= self._coupling @ vector[self._second]
+        vector[self._first] = dtrtrs(self._upper, half)[0]
+
+
+def _root_of_sum(wide: Dense, matrix: Dense) -> Dense:
+    """An upper triangle R with R'R = wide wide' + matrix, for a semidefinite matrix."""
+    diagonal = np.abs(matrix.diagonal())
+    root = np.diag(np.sqrt(diagonal + _LEAST_SHARE**2 * np.einsum("ij,ij->i", wide, wide) + 1e-300))
+    if np.count_nonzero(matrix) > np.count_nonzero(diagonal):
+        np.fill_diagonal(matrix, (1.0 + 1e-13) * root.diagonal() ** 2)
+        root = cholesky(matrix)[0]
+    return dtpqrt(0, min(len(root), 32), root, wide.T, overwrite_a=1, overwrite_b=0)[0]  # type: ignore[no-any-return]
 
 
 class SparseReduced:

@@ -14,13 +14,15 @@ from ..rows import Rows
 from .grams import Grams
 from .kkt import NewtonMatrix
 from .patterns import Patterns
-from .reduced import DenseReduced, SparseReduced
+from .reduced import DenseReduced, OrthogonalReduced, SparseReduced
 from .schur_plan import Plan, plan_elimination
 
 # The bytes that a solve needs for each entry of a block, and for each entry of a sparse complement.
 _BLOCK_BYTES, _SPARSE_BYTES = 260.0, 70.0
 # The operations of a step on a block of order n, over n^3.
 _STEP_WORK = 30.0
+# The accurate factorization may take this multiple of a step's work, and this many numbers.
+_CAREFUL_FACTOR, _MOST_ROOTS = 40.0, 3e7
 
 
 class SchurKKT(NewtonMatrix):
@@ -28,6 +30,7 @@ class SchurKKT(NewtonMatrix):
 
     interpreted = True
     semidefinite: Any
+    is_careful: bool  # Whether to take the accurate factorization, if that is affordable.
     primal: Integers
     dual: Integers
     primal_rows: Any  # An index of all the rows.
@@ -39,6 +42,8 @@ class SchurKKT(NewtonMatrix):
     _patterns: Patterns
     _full: Integers  # The primal blocks that are not among those.
     _reduced: Any
+    _orthogonal: OrthogonalReduced | None
+    _solver: Any  # Whichever of the two has the last factorization.
     _kept: Integers  # The unknowns of the reduced matrix, before those that the cones add.
     _own_columns: Integers
     _own_values: Vector
@@ -87,6 +92,7 @@ class SchurKKT(NewtonMatrix):
         self._diagonal[len(plan.is_kept) :] = added
         self.regularized = plan.is_kept.astype(float)
         self.regularized[variables + layout.zero :][A.lengths[layout.zero :] <= 1] = 0.0
+        self.regularized[plan.unknowns] = 0.0  # A complement has eigenvalues far below any fixed shift.
         self._unknowns = np.append(self._kept, np.arange(len(plan.is_kept), len(node_of)))
         self.multipliers, self._image = np.empty(layout.size), np.empty(layout.size)
         self._given, self._sides = np.empty(len(plan.is_kept)), np.zeros(len(node_of))
@@ -134,6 +140,12 @@ class SchurKKT(NewtonMatrix):
             + _STEP_WORK * cubes
             + widths @ np.diff(grams.pointers[grams.members]) * 10.0
         )
+        self._orthogonal, work = None, 2.0 * grams.blocks.rows[-1] * size * size
+        is_affordable = (
+            work < _CAREFUL_FACTOR * self.operations and size * grams.blocks.rows[-1] < _MOST_ROOTS
+        )
+        if is_dense and is_affordable and len(grams.nodes) and not (len(self.primal) and len(self.dual)):
+            self._orthogonal = OrthogonalReduced(signs, grams.signs[0])
         self.solve_operations = self._reduced.solve_operations + 20.0 * cubes + 4.0 * len(self.A.values)
 
     def take_values(self) -> None:
@@ -159,8 +171,15 @@ class SchurKKT(NewtonMatrix):
         pivots[: len(self._kept)] += regularization[self._kept]
         reduced.values.fill(0.0)
         np.add.at(reduced.values, self._places, entries)
-        self._grams.add(cone.factors, cone.inverses, len(pivots), self._gram_places, reduced.values)
-        reduced.factor(least_pivot)
+        if self.is_careful and self._orthogonal:
+            roots = np.zeros((len(pivots), cone.triangles.rows[-1]))
+            self._grams.stack(cone.factors if len(self.dual) else cone.inverses, roots)
+            self._orthogonal.factor(reduced.values, roots)
+            self._solver = self._orthogonal
+        else:
+            self._grams.add(cone.factors, cone.inverses, len(pivots), self._gram_places, reduced.values)
+            reduced.factor(least_pivot)
+            self._solver = reduced
         if len(self._patterns.chosen):
             self._patterns.take_factors(cone.inverses)
 
@@ -187,7 +206,7 @@ class SchurKKT(NewtonMatrix):
             reduced[size : len(given)] -= image
 
         unknowns = reduced[self._unknowns]
-        self._reduced.solve(unknowns)
+        self._solver.solve(unknowns)
         solution.fill(0.0)
         solution[self._kept] = unknowns[: len(self._kept)]
 

@@ -31,10 +31,12 @@ class SchurPath(Path):
         super().__init__(equations)
         assert isinstance(equations.newton.matrix, SchurKKT)
         self._matrix, self._scaled, self._saved = equations.newton.matrix, [], np.empty((4, len(equations.b)))
+        self.is_cautious = len(equations.layout.further) > 1
 
     def run(self, system: ScaledSystem, monitor: Monitor, phase: str) -> None:
         matrix, cone = self._matrix, self._matrix.semidefinite
         cone.scaled, cone.plain, cone.defers = matrix.primal, matrix.dual, True
+        matrix.is_careful = False
         try:
             super().run(system, monitor, phase)
         finally:
@@ -82,7 +84,11 @@ class SchurPath(Path):
         self._restore()
         size, rows = self.equations.variables, self._matrix.primal_rows
         direction.right_side[size:][rows] = self._tau_column[size:][rows] = 0.0
-        return super()._refine(direction)
+        self._expected_error = 1.0  # Always measured, as that also yields the step of z.
+        error = super()._refine(direction)
+        if not error <= 1.0 or self.equations.newton.refinements > 1:
+            self._matrix.is_careful = True
+        return error
 
     def _move(self, direction: _Direction, primal: float, dual: float) -> None:
         matrix, current, size = self._matrix, self.current, self.equations.variables
