@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
 
 import conewton as cn
 from conewton._cones.smoothing import smoothed_split
@@ -19,6 +20,7 @@ from conewton._linalg.orderings.graph import Graph
 from conewton._linalg.orderings.minimum_fill import minimum_fill_order
 from conewton._linalg.rows import Rows
 from conewton._linalg.symmetric.ldl import SparseLDL
+from conewton._linalg.symmetric.team import with_team
 
 seeds = st.integers(0, 2**32 - 1)
 NO_HOSTS = np.zeros(0, np.uint32)
@@ -93,6 +95,22 @@ def test_wide_and_sibling_panels_factor_correctly():
     factors.factor(matrix.diagonal(), entries)
     right_side = rng.standard_normal(900)
     assert np.abs(matrix @ factors.solve(right_side) - right_side).max() < 1e-9
+
+
+def test_a_team_makes_the_very_same_factors():
+    matrix = grid(16, 3)
+    first, second, entries = edges(matrix)
+    factors, right_side = SparseLDL(first, second, np.ones(16**3)), np.cos(np.arange(16**3))
+    with threadpool_limits(1):
+        factors.factor(matrix.diagonal(), entries)
+    alone = factors.solve(right_side)
+    assert np.abs(matrix @ alone - right_side).max() < 1e-10
+    with threadpool_limits(3):
+        assert with_team(factors, lambda: "no factorization") == "no factorization"
+        for _ in range(5):
+            with_team(factors, lambda: factors.factor(matrix.diagonal(), entries))
+            np.testing.assert_array_equal(factors.solve(right_side), alone)
+    assert len(factors.task_starts) > 10
 
 
 def test_a_vanishing_pivot_is_replaced():

@@ -1,6 +1,7 @@
 """The Newton system of a cone program, [P A'; A -H], with its regularization and refinement."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class NewtonMatrix(Compiled):
     regularized: Vector  # 1 for the diagonal entries that take the regularization, and 0 for the others.
     operations: float  # Of a factorization.
     solve_operations: float
+
+    def run_large(self, step: Callable[[], int]) -> int:
+        """Run a step that factors the matrix at most once, where that takes long enough to share."""
+        return step()
 
     def take_values(self) -> None:
         """Read the data again, whose values have changed in place."""

@@ -1,5 +1,7 @@
 """The Newton matrix of a cone program, [P A'; A -H], as one sparse quasi-definite matrix."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._cones.cone import Cone
@@ -11,6 +13,9 @@ from ..symmetric.ldl import SparseLDL
 from ..vectors import add_multiple, set_multiple
 from .guests import Guests
 from .kkt import NewtonMatrix
+
+# The operations of a factorization from which threads gain more than they cost to start.
+_LEAST_SHARED = 5e7
 
 
 class SparseKKT(NewtonMatrix):
@@ -66,6 +71,13 @@ class SparseKKT(NewtonMatrix):
             first[:edges], second[:edges], signs, weak, labels, equations_wait
         )
         self.operations, self.solve_operations = factors.operations, factors.solve_operations + 4.0 * guests
+
+    def run_large(self, step: Callable[[], int]) -> int:
+        if self.operations < _LEAST_SHARED:
+            return step()
+        from ..symmetric.team import with_team
+
+        return with_team(self._factors, step)
 
     def take_values(self) -> None:
         _take_values(self._P, self._A, self._guests, self._curvatures, self._upper)

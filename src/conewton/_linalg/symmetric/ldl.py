@@ -3,14 +3,17 @@
 import numpy as np
 
 from ..._jit import Compiled, inlined_kernel, inplace_kernel, signed, sparse_kernel, unsigned, vector_kernel
+from ..._jit.threads import add_atomically, give_way
 from ..._types import Indices, Mask, Vector
 from ..orderings.choice import best_tree
 from ..orderings.graph import Graph
-from ..vectors import fill
-from .panels import backward, factor_panel, forward, safe_pivot, update_panel
+from ..vectors import fill, set_multiple
+from .panels import PanelSpace, backward, factor_panel, forward, safe_pivot, update_panel
 from .symbolic import analyse, one_panel
 
-_NONE = 2**32 - 1
+# The counters that threads share; one for each panel follows them, and is 1 once that is factored.
+_SIGNAL, _NEXT_TASK, _REPLACED, _PANELS = range(4)
+_NO_TASKS = np.zeros(0, np.uint32)
 # Up to this size, finding an order takes longer than all the factorizations.
 _LARGEST_UNORDERED = 32
 
@@ -46,13 +49,17 @@ class SparseLDL(Compiled):
     # Until its column is factored, the sum of the magnitudes of a pivot's terms; then its reciprocal.
     _pivots: Vector
     _vector: Vector
-    _work: Vector
-    _weighted: Vector
-    _positions: Indices  # Of each row, in the panel at hand.
-    _relative: Indices
-    _lists: (
-        Indices  # For each panel: the first that waits to update it, the next in its own list, its next row.
-    )
+    _space: PanelSpace
+    _extents: tuple[int, int, int]
+    _least: float
+    # What each panel takes from earlier ones: in turn a source, and the first of its rows that counts.
+    _update_pointers: Indices
+    _updates: Indices
+    _magnitudes: Vector  # What each row below a panel adds to the magnitude of its pivot.
+    _counters: Indices
+    # The panels in the order of a team's tasks, and where each task starts.
+    schedule: Indices
+    task_starts: Indices
 
     def __init__(
         self,
@@ -81,11 +88,28 @@ class SparseLDL(Compiled):
         self._signs, self._order = signs.take(order), order if labels is None else labels.take(order)
         self._values = np.empty(self._value_pointers.item(-1))
         self._pivots, self._vector = np.empty(size), np.empty(size)
-        self._owners = np.empty(self._row_pointers.item(structure.scalars), np.uint32)
-        widest, tallest = self._survey()
-        self._work, self._weighted = np.empty(tallest * widest), np.empty(widest * widest)
-        self._positions, self._relative = np.empty(size, np.uint32), np.empty(tallest, np.uint32)
-        self._lists = np.empty(3 * (len(self._first_columns) - structure.scalars), np.uint32)
+        entries, panels = (
+            self._row_pointers.item(structure.scalars),
+            len(self._first_columns) - 1 - structure.scalars,
+        )
+        self._owners, below = np.empty(entries, np.uint32), len(self._rows) - entries
+        self._update_pointers, self._updates = np.zeros(panels + 2, np.uint32), np.empty(2 * below, np.uint32)
+        self._magnitudes, self._counters = np.empty(below), np.zeros(_PANELS + panels, np.uint32)
+        self.schedule = self.task_starts = _NO_TASKS
+        self._space = PanelSpace.__new__(PanelSpace)  # Its class is all that compiling needs of it.
+        self._extents = (size, *self._survey())
+        self._space = self.new_space()
+
+    def new_space(self) -> PanelSpace:
+        return PanelSpace(*self._extents)
+
+    def panel_tree(self) -> tuple[Indices, Vector]:
+        """Each panel's parent, which for a root is their number, and its operations."""
+        pointers = self._row_pointers[self._scalars :]
+        widths, heights = np.diff(self._first_columns[self._scalars :]), np.diff(pointers)
+        parents = np.full(len(widths), len(widths), np.uint32)
+        parents[heights > 0] = self._block_of_column[self._rows[pointers[:-1][heights > 0]]] - self._scalars
+        return parents, widths * (heights + 0.5 * widths + 10.0) ** 2
 
     def factor(self, diagonal: Vector, entries: Vector, least_pivot: float = 1e-14) -> int:
         """Factor the matrix with these values, and return the number of pivots that were replaced."""
@@ -131,50 +155,89 @@ class SparseLDL(Compiled):
                 for other in range(first, at + 1):
                     values[targets[pair]] -= entry * entries[other]
                     pair += np.uint64(1)
-        return replaced + self._eliminate_panels(diagonal, least)
+        self._least = least
+        return replaced + self._eliminate_panels(diagonal)
 
-    @vector_kernel
-    def _eliminate_panels(self, diagonal: Vector, least: float) -> int:
-        """Left-looking: a finished panel waits in the list of the next panel that it updates."""
-        scalars, lists, rows, row_pointers = self._scalars, self._lists, self._rows, self._row_pointers
-        pivots, positions, replaced = self._pivots, self._positions, 0
-        for at in range(len(lists)):
-            lists[at] = _NONE
-        for block in range(scalars, len(self._first_columns) - 1):
+    @sparse_kernel
+    def _eliminate_panels(self, diagonal: Vector) -> int:
+        counters, panels = self._counters, len(self._counters) - _PANELS
+        for at in range(_NEXT_TASK, len(counters)):
+            counters[at] = 0
+        for block in range(self._scalars, self._scalars + panels):
             first, end, below, panel = self._panel(block)
-            width, height = end - first, end - first + len(below)
-            for column in range(width):
-                positions[first + column] = column
-                panel[column * height + column] += diagonal[self._order[first + column]]
-            for at in range(len(below)):
-                positions[below[at]] = width + at
+            for column in range(end - first):
+                panel[column * (end - first + len(below) + 1)] += diagonal[self._order[first + column]]
+        if len(self.task_starts):
+            add_atomically(counters, _SIGNAL, 1)
+            self._take_tasks(self._space)
+        for index in range(panels):
+            if len(self.task_starts):
+                self._await(_PANELS + index)
+            else:
+                self._eliminate_panel(index, self._space)
+        return signed(counters[_REPLACED])
 
-            source = signed(lists[3 * (block - scalars)])
-            while source != _NONE:
-                after, progress = lists[3 * (source - scalars) + 1], signed(lists[3 * (source - scalars) + 2])
-                relative = self._relative[: row_pointers[source + 1] - progress]
-                for at in range(len(relative)):
-                    relative[at] = positions[rows[progress + at]]
-                start, stop, _, values = self._panel(source)
-                used = update_panel(
-                    panel, width, relative, values, pivots[start:stop], self._work, self._weighted
-                )
-                self._wait(source, progress + used)
-                source = signed(after)
-            signs, work = self._signs[first:end], self._work
-            replaced += factor_panel(panel, height, signs, pivots[first:end], work, self._weighted, least)
-            for at in range(len(below)):
-                pivots[below[at]] += work[width + at]
-            self._wait(block, signed(row_pointers[block]))
-        return replaced
+    @sparse_kernel
+    def assist(self, space: PanelSpace) -> None:
+        """In another thread: wait for the next factorization, or for `dismiss`, and take some of its tasks."""
+        self._await(_SIGNAL)
+        self._take_tasks(space)
+
+    def dismiss(self) -> None:
+        """Release the threads that still wait, since no factorization is coming."""
+        self._counters[_NEXT_TASK] = len(self.task_starts)
+        self._counters[_SIGNAL] = 1
+
+    def close(self) -> None:
+        """Have the next threads wait."""
+        self._counters[_SIGNAL] = 0
+
+    @sparse_kernel
+    def _take_tasks(self, space: PanelSpace) -> None:
+        while True:
+            task = add_atomically(self._counters, _NEXT_TASK, 1)
+            if task + 1 >= len(self.task_starts):
+                return
+            for at in range(self.task_starts[task], self.task_starts[task + 1]):
+                self._eliminate_panel(signed(self.schedule[at]), space)
 
     @inlined_kernel
-    def _wait(self, block: int, progress: int) -> None:
-        """Put a panel in the list of the one that holds its next row, if it has one."""
-        if progress < self._row_pointers[block + 1]:
-            lists, own = self._lists, 3 * (block - self._scalars)
-            target = 3 * (self._block_of_column[self._rows[progress]] - self._scalars)
-            lists[own + 1], lists[own + 2], lists[target] = lists[target], progress, block
+    def _await(self, counter: int) -> None:
+        while not add_atomically(self._counters, counter, 0):
+            give_way()
+
+    @vector_kernel
+    def _eliminate_panel(self, index: int, space: PanelSpace) -> None:
+        """Left-looking, and in a fixed order, so that the factors are the same whichever thread is first."""
+        block, rows, pivots, positions = self._scalars + index, self._rows, self._pivots, space.positions
+        first, end, below, panel = self._panel(block)
+        width, skipped = end - first, len(self._owners)
+        for column in range(width):
+            positions[first + column] = column
+        for at in range(len(below)):
+            positions[below[at]] = width + at
+        for update in range(self._update_pointers[index], self._update_pointers[index + 1]):
+            source, progress = signed(self._updates[2 * update]), signed(self._updates[2 * update + 1])
+            if len(self.task_starts):
+                self._await(_PANELS + source - self._scalars)
+            relative = space.relative[: self._row_pointers[source + 1] - progress]
+            for at in range(len(relative)):
+                relative[at] = positions[rows[progress + at]]
+            start, stop, _, values = self._panel(source)
+            used = update_panel(
+                panel, width, relative, values, pivots[start:stop], space.work, space.weighted
+            )
+            for at in range(progress, progress + used):
+                pivots[rows[at]] += self._magnitudes[at - skipped]
+        signs, height = self._signs[first:end], width + len(below)
+        replaced = factor_panel(
+            panel, height, signs, pivots[first:end], space.work, space.weighted, self._least
+        )
+        set_multiple(
+            self._magnitudes[self._row_pointers[block] - skipped :][: len(below)], 1.0, space.work[width:]
+        )
+        add_atomically(self._counters, _REPLACED, replaced)
+        add_atomically(self._counters, _PANELS + index, 1)
 
     @inlined_kernel
     def _panel(self, block: int) -> tuple[int, int, Indices, Vector]:
@@ -198,12 +261,12 @@ class SparseLDL(Compiled):
             vector[rows[at]] -= entries[at] * vector[owners[at]]
         for block in range(scalars, len(self._first_columns) - 1):
             first, end, below, panel = self._panel(block)
-            forward(panel, vector[first:end], below, vector, self._work)
+            forward(panel, vector[first:end], below, vector, self._space.work)
         for column in range(len(order)):
             vector[column] *= pivots[column]
         for block in range(len(self._first_columns) - 2, scalars - 1, -1):
             first, end, below, panel = self._panel(block)
-            backward(panel, vector[first:end], below, vector, self._work)
+            backward(panel, vector[first:end], below, vector, self._space.work)
         for step in range(len(owners)):
             at = unsigned(len(owners) - 1 - step)
             vector[owners[at]] -= entries[at] * vector[rows[at]]
@@ -213,10 +276,23 @@ class SparseLDL(Compiled):
 
     @sparse_kernel
     def _survey(self) -> tuple[int, int]:
-        """Fill in the owners, and return the largest width and height of a panel."""
+        """Fill in the owners and the updates, and return the largest width and height of a panel."""
         for column in range(self._scalars):
             for at in range(self._row_pointers[column], self._row_pointers[column + 1]):
                 self._owners[at] = column
+        pointers = self._update_pointers
+        for filling in range(2):
+            for block in range(self._scalars, len(self._first_columns) - 1):
+                last = -1
+                for at in range(self._row_pointers[block], self._row_pointers[block + 1]):
+                    target = self._block_of_column[self._rows[at]] - self._scalars
+                    if target != last:
+                        last, update = target, pointers[target + 2 - filling]
+                        pointers[target + 2 - filling] = update + 1
+                        if filling:
+                            self._updates[2 * update], self._updates[2 * update + 1] = block, at
+            for index in range(1, len(pointers) * (1 - filling)):
+                pointers[index] += pointers[index - 1]
         widest = tallest = 0
         for block in range(self._scalars, len(self._first_columns) - 1):
             width = signed(self._first_columns[block + 1]) - self._first_columns[block]

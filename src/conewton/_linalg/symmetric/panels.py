@@ -1,11 +1,26 @@
 """The dense work of the sparse LDL' factorization, on the panels that `symbolic` describes."""
 
-from ..._jit import inlined_kernel, inplace_kernel, signed, unsigned
+import numpy as np
+
+from ..._jit import Compiled, inlined_kernel, inplace_kernel, signed, unsigned
 from ..._types import Indices, Vector
 from ..blas import PLAIN, TRANSPOSED, dgemm
 
 # Columns of a panel that are factored by plain loops between two calls of BLAS.
 _STRIP = 8
+
+
+class PanelSpace(Compiled):
+    """The work space of one thread."""
+
+    work: Vector
+    weighted: Vector
+    positions: Indices  # Of each row, in the panel at hand.
+    relative: Indices
+
+    def __init__(self, size: int, widest: int, tallest: int) -> None:
+        self.work, self.weighted = np.empty(tallest * widest), np.empty(widest * widest)
+        self.positions, self.relative = np.empty(size, np.uint32), np.empty(tallest, np.uint32)
 
 
 @inlined_kernel

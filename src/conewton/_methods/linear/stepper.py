@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
@@ -65,7 +66,11 @@ class Stepper(Compiled):
         self.has_begun = self.has_ended = False
         while not self.has_ended:
             newton.factorizations = 0
-            count = self._steps(monitor.iterates_allowed(at_once), monitor.tol)
+            most = monitor.iterates_allowed(at_once)
+            if at_once > 1:
+                count = self._steps(most, monitor.tol)
+            else:
+                count = newton.matrix.run_large(partial(self._steps, 1, monitor.tol))
             monitor.factorizations += newton.factorizations
             if not count:
                 return
