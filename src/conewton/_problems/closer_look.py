@@ -83,5 +83,5 @@ def _error_in_norms(problem: "ConeProgram", answer: Answer) -> float:
     return max(
         max_norm(Ax + y - b) / max(1.0, *map(max_norm, (b, Ax, y))),
         max_norm(Px + c + Atz) / max(1.0, *map(max_norm, (c, Px, Atz))),
-        abs(x @ Px + c @ x + b @ z) / max(1.0, abs(0.5 * (x @ Px) + c @ x)),
+        abs(float(x @ Px + c @ x + b @ z)) / max(1.0, abs(float(0.5 * (x @ Px) + c @ x))),
     )

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from ..._cones.layout import Layout
-from ..._types import Sparse, Vector
+from ..._types import Integers, Sparse, Vector
 from ..vectors import max_norm
 from .kkt import NewtonMatrix
 
@@ -29,7 +29,7 @@ class PivotedMatrix(NewtonMatrix):
     M: Sparse
     magnitudes: Vector
     _entries: scipy.sparse.coo_array
-    _pattern: tuple[Vector, Vector]
+    _pattern: tuple[Integers, Integers]
     _added: list[float]
     _edges: int
     _row_scale: Vector
@@ -94,7 +94,7 @@ class PivotedMatrix(NewtonMatrix):
         return np.where(terms * reach > 0.0, terms * reach, 1.0 / magnitudes**2)
 
 
-def _factored(values: Vector, rows: Vector, columns: Vector, size: int) -> Callable[[Vector], Vector] | None:
+def _factored(values: Vector, rows: Integers, columns: Integers, size: int) -> Callable[[Vector], Vector] | None:
     if not np.isfinite(values).all():
         return None
     if size <= _LARGEST_ALWAYS_DENSE or len(values) > 0.2 * size * size:
