@@ -36,12 +36,15 @@ def program_is_doubtful(problem: "ConeProgram", answer: Answer, found: int, line
     data = np.abs(np.concatenate([problem.c, problem._finite_b]))
     if data[unresolved].max() > _RESIDUE:
         return True
+    # Loose bounds and penalties distort the units if they take part, and nothing ties them together if not.
     scales, firm = np.empty(len(data)), np.where(data > _RESIDUE, data, 0.0)
-    centre_logarithms(*problem._rows(), firm[size:], firm[:size], problem.cones._layout, scales)
-    return any(
-        max_norm((data * scales * unresolved)[part]) > _OUTLIER * _modest((firm * scales)[part])
-        for part in (slice(size), slice(size, None))
-    )
+    for fitted in (firm, np.zeros(len(data))):
+        centre_logarithms(*problem._rows(), fitted[size:], fitted[:size], problem.cones._layout, scales)
+        # Residue can be most of b, since files shift their variables. Tiny costs are more often meant.
+        for part, usual in ((slice(size), data), (slice(size, None), firm)):
+            if max_norm((data * scales * unresolved)[part]) > _OUTLIER * _modest((usual * scales)[part]):
+                return True
+    return False
 
 
 def complementarity_is_doubtful(problem: "LinearComplementarity", misses: Vector, tol: float) -> bool:

@@ -80,7 +80,9 @@ def _screen_lines(data: Vector, errors: Vector, terms: Vector, tol: float, groun
     found = CANCELLED if 1e-15 * max_norm(terms) > tol * max(1.0, max_norm(data)) else 0
     for line in range(len(data)):
         size, ground = abs(data[line]), 0
-        if size and errors[line] > share * terms[line]:
+        # Far out, the terms can also grow until they hide a miss that is large beside the entry.
+        beside_entry = max(0.1 * share * max(size, 0.1), 1e-13 * terms[line])
+        if size and errors[line] > min(share * terms[line], beside_entry):
             ground = UNRESOLVED
         elif CARRIES * terms[line] < size and share * size < noise:
             ground = FAINT

@@ -5,6 +5,7 @@ their regularization and their norms. Here both go line by line, at the price of
 """
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -21,7 +22,7 @@ from .path_following import Path
 from .stepper import ScaledSystem
 from .warm_start import finish
 
-_MOST_STEPS, _PATIENCE = 80, 8
+_MOST_STEPS, _PATIENCE, _MOST_REBALANCINGS = 80, 8, 4
 # The errors in levelled units count with this weight beside the user's residual.
 _LEVELLED_WEIGHT = 0.01
 
@@ -46,11 +47,16 @@ class Restatement(ABC):
         return False
 
 
-def follow_carefully(form: Restatement, monitor: Monitor) -> bool:
-    """Try one start after another. Returns only if all fail: whether they lead away from any solution."""
-    diverged = False
+class Failure(NamedTuple):
+    diverged: bool  # Whether the paths lead away from any solution.
+    solution: Point | None = None  # One that holds in levelled units, though not by the user's test.
+
+
+def follow_carefully(form: Restatement, monitor: Monitor) -> Failure:
+    """Try one start after another. Returns only if all fail."""
+    diverged, solution = False, None
     for units in (Levelling.fitted, Levelling.as_given):
-        for _ in range(4):
+        for _ in range(_MOST_REBALANCINGS):
             system = _System(form, units(Levelling(form.M, form.q, form.layout.block_of_row)))
             path = _Path(system.equations)
             path.is_cautious = True
@@ -58,9 +64,11 @@ def follow_carefully(form: Restatement, monitor: Monitor) -> bool:
             monitor.confirm()
             finish(system, path.best, monitor)
             diverged |= path.kappa > 1e-6
+            if path.current.balanced_error <= monitor.tol:
+                solution = system.point(path.current)
             if not form.rebalance(*system.unscaled(path.current)):
                 break
-    return diverged
+    return Failure(diverged and solution is None, solution)
 
 
 class _System(ScaledSystem):

@@ -26,7 +26,16 @@ def solve_carefully(problem: ConeProgram, monitor: Monitor, operations: float) -
     if max(operations, 300.0 * problem.cones._layout.cones.block_size()[0]) > _MOST_OPERATIONS:
         return False
     form = _Program(problem)
-    return bool(form.layout.size) and follow_carefully(form, monitor)
+    if not form.layout.size:
+        return False
+    diverged, solution = follow_carefully(form, monitor)
+    if isinstance(solution, RoundedPoint):
+        # Out there a point with a smaller residual can be much further from the solution.
+        monitor.prefer(solution)
+        monitor.give_up("the solution lies so far out along a cone's edge that rounding errors fail the test")
+    if solution is not None:
+        monitor.give_up("the sizes in the solution differ so widely that rounding errors fail the test")
+    return diverged
 
 
 class _Program(Restatement):

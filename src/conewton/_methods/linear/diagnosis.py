@@ -14,27 +14,33 @@ from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._result import Iteration, Status
 from ..monitor import Finished, Monitor
-from .careful_program import solve_carefully
+from .certificates import exact_multipliers
 from .path_following import new_path
 from .scaled_program import ScaledProgram
 
 _MOST_STEPS = 100
+# A certificate is narrowed if it has more rows than this, and A no more entries than that.
+_FEW_ROWS, _MOST_NARROWED = 3, 50_000
 
 
 def diagnose(problem: ConeProgram, monitor: Monitor, *, diverged: bool, operations: float) -> None:
     """All that is left to try once the fast steps have failed, whose factorization took `operations`."""
-    if diverged:
-        _ask_both(problem, monitor)
-    if solve_carefully(problem, monitor, operations) and not diverged:
-        diverged = True
-        _ask_both(problem, monitor)
-    if diverged:
+    seems_unsolvable = diverged and not _has_solution(problem, monitor)
+    if _solve_carefully(problem, monitor, operations) and not diverged:
+        seems_unsolvable = not _has_solution(problem, monitor)
+    if seems_unsolvable:
         monitor.give_up("the program seems infeasible or unbounded, but no certificate passes within tol")
 
 
-def _ask_both(problem: ConeProgram, monitor: Monitor) -> None:
-    certify_infeasible(problem, monitor)
-    certify_unbounded(problem, monitor)
+def _solve_carefully(problem: ConeProgram, monitor: Monitor, operations: float) -> bool:
+    from .careful_program import solve_carefully
+
+    return solve_carefully(problem, monitor, operations)
+
+
+def _has_solution(problem: ConeProgram, monitor: Monitor) -> bool:
+    """Whether the program is found feasible and bounded. A certificate ends the solve."""
+    return {certify_infeasible(problem, monitor), certify_unbounded(problem, monitor)} == {Status.SOLVED}
 
 
 def certify_infeasible(problem: ConeProgram, monitor: Monitor) -> Status:
@@ -45,8 +51,8 @@ def certify_infeasible(problem: ConeProgram, monitor: Monitor) -> Status:
     return status
 
 
-def certify_unbounded(problem: ConeProgram, monitor: Monitor) -> None:
-    """End the solve if the objective falls along some x with Px = 0 and -Ax in K."""
+def certify_unbounded(problem: ConeProgram, monitor: Monitor) -> Status:
+    """End the solve if the objective falls along some x with Px = 0 and -Ax in K; `solved` if along none."""
     blocks = [scipy.sparse.csr_array(block) for block in (problem.P, problem.A) if block is not None]
     rows, cones = scipy.sparse.vstack(blocks), problem.cones
     added = rows.shape[0] - cones.size
@@ -57,9 +63,38 @@ def certify_unbounded(problem: ConeProgram, monitor: Monitor) -> None:
     )
     if status == Status.UNBOUNDED:
         monitor.certify(status, problem._assess_unboundedness(answer.x))
+    return status
 
 
-def _solve(question: ConeProgram, monitor: Monitor) -> tuple[Status, Point]:
+def narrow_certificate(problem: ConeProgram, monitor: Monitor) -> None:
+    """End the solve with a certificate on fewer rows than the monitor's, if one is found.
+
+    A path ends amid all certificates, on every row that any of them uses. The multipliers of the least
+    loosening that makes the rows feasible are a vertex, whose rows conflict with none to spare (Gleeson and
+    Ryan 1990).
+    """
+    assert monitor.certificate is not None
+    z, layout, size = monitor.certificate[1].z, problem.cones._layout, len(problem.c)
+    assert z is not None
+    used, A = layout.largest_by_block(np.abs(z)) > 0.0, scipy.sparse.csr_array(problem.A)
+    if np.count_nonzero(used) <= _FEW_ROWS or A.nnz > _MOST_NARROWED or not z[layout.zero :].any():
+        return
+    # Rows loosen in their own units, and unevenly, so that no two vertices tie.
+    rates = layout.largest_by_block(abs(A) @ np.ones(size) * (1.0 + np.sin(np.arange(len(z))) ** 2))
+    A = scipy.sparse.hstack([A, -(layout.identity() * np.where(rates > 0.0, rates, 1.0))[:, None]], "csr")
+    b = problem.b.copy()
+    b[layout.zero : layout.linear][~used[layout.zero : layout.linear]] = math.inf
+    question = ConeProgram(np.append(np.zeros(size), 1.0), A, b, problem.cones)
+    answer = _solve(question, monitor, carefully=False)[1]
+    if answer.z is not None:
+        for part in exact_multipliers(
+            problem._rows()[1], problem._finite_b, layout, answer.z, size, monitor.tol
+        ):
+            if np.count_nonzero(part) < np.count_nonzero(z):
+                monitor.certify(Status.INFEASIBLE, problem._assess_infeasibility(part))
+
+
+def _solve(question: ConeProgram, monitor: Monitor, *, carefully: bool = True) -> tuple[Status, Point]:
     """Solve another program within the monitor's limits, and log its steps there."""
 
     def log(entry: Iteration) -> None:
@@ -69,18 +104,26 @@ def _solve(question: ConeProgram, monitor: Monitor) -> tuple[Status, Point]:
             point, phase="diagnosis", mu=entry.mu, step=entry.step, merit=entry.residual, estimate=math.inf
         )
 
-    inner = Monitor(question, tol=monitor.tol, max_iter=monitor.max_iter + 1, callback=log)
+    inner = Monitor(
+        question,
+        tol=monitor.tol if carefully else 1e-3 * monitor.tol,
+        max_iter=monitor.max_iter + 1,
+        callback=log,
+    )
     status, program = Status.STALLED, ScaledProgram(question)
     try:
         path = new_path(program.equations)
         path.is_cautious = True
         path.follow(program, inner, _MOST_STEPS)
         inner.confirm()
-        solve_carefully(question, inner, program.equations.newton.matrix.operations)
+        if carefully:
+            _solve_carefully(question, inner, program.equations.newton.matrix.operations)
     except Finished as ending:
         status = ending.status
         if status not in (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED):
             raise
     finally:
         monitor.factorizations += inner.factorizations
-    return status, Point(np.zeros(0)) if inner.certificate is None else Point(*inner.certificate[1][:3])
+    if inner.certificate is not None:
+        return status, Point(*inner.certificate[1][:3])
+    return status, Point(*inner.best_answer(lambda: question._start_point(None))[:3])

@@ -17,7 +17,8 @@ class ProgramDefault:
 
     max_iter = 500
 
-    def __init__(self) -> None:
+    def __init__(self, *, narrows_certificates: bool = True) -> None:
+        self._narrows_certificates = narrows_certificates
         self._program: ScaledProgram | None = None
         self._warm = WarmStart()
 
@@ -40,6 +41,10 @@ class ProgramDefault:
                 from .diagnosis import certify_infeasible
 
                 certify_infeasible(problem, monitor)
+            elif ending.status == Status.INFEASIBLE and self._narrows_certificates:
+                from .diagnosis import narrow_certificate
+
+                narrow_certificate(problem, monitor)
             raise
         monitor.give_up(reason)
 

@@ -13,10 +13,10 @@ from ..._problems.cone_program import ConeProgram
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._result import Iteration, Status
 from ..._types import Integers
-from ..choice import choose_engine
+from ..linear.program_default import ProgramDefault
 from ..monitor import Finished, Monitor
 
-_MOST_STEPS = 150
+_MOST_STEPS = 300
 _OUTLYING = 1e4
 # The solves that have asked already.
 _ASKED: WeakSet[Monitor] = WeakSet()
@@ -58,7 +58,7 @@ def _ask(program: ConeProgram, places: Integers, problem: LinearComplementarity,
     # The program's test counts the multipliers of x's own cones among the terms, and ours does not.
     inner = Monitor(program, tol=0.25 * min(monitor.tol, 1e-8), max_iter=_MOST_STEPS, callback=log)
     try:
-        choose_engine(program, None).run(program, None, inner)
+        ProgramDefault(narrows_certificates=False).run(program, None, inner)
     except Finished as ending:
         status = ending.status
         if stops:
