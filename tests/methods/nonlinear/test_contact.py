@@ -254,6 +254,17 @@ def test_updates_reuse_the_analysis_and_the_answer(monkeypatch):
         solver.update(b=wall.q)
 
 
+def test_sweeps_go_on_where_the_factors_do_not_fit(monkeypatch):
+    def too_large(*pattern):
+        raise MemoryError
+
+    monkeypatch.setattr(forms, "BlockLU", too_large)
+    result = cn.solve(generated.draw(generated.stack, 300, 0.6, 1), tol=1e-5)
+    assert (result.success, result.factorizations) == (True, 0)
+    with pytest.raises(MemoryError):
+        cn.solve(bodies(3, False, "band"))
+
+
 def test_a_start_follows_the_labels():
     result = cn.solve(cn.FrictionContact(np.eye(4), [-1, 0, -2, 0], [0.5, 0.5]))
     problem = cn.FrictionContact(np.eye(6), np.ones(6), [0.5] * 3)

@@ -24,19 +24,21 @@ _PLAIN = Manner(0.997)
 _MANNERS = (
     Manner(0.997, following=0.03, dead_zone=30.0, surge=5.0),
     Manner(0.997, following=0.03, dead_zone=10.0, surge=20.0),
-    _PLAIN,
+    Manner(0.9999, surge=10.0),
     Manner(0.997, following=0.1, dead_zone=10.0, surge=5.0),
     Manner(0.997, following=0.02, dead_zone=5.0, surge=5.0),
     Manner(0.8),
 )
 # The first mu from no reactions, and from some in units of their residual.
-_COLD_MU, _SMOOTHINGS = 10.0, (30.0, 300.0, 3000.0)
+_COLD_MU, _SMOOTHINGS = 10.0, (100.0, 3000.0, 30.0, 3e4)
 # Work is counted in the multiplications of a sweep that take as long: that of a small problem's sweep, of
 # the Python around a Newton step, the most between two looks at the limits, and the most without progress.
 _SMALL_WORK, _STEP_WORK, _LONGEST_CALL, _IDLE_WORK = 1e5, 1e6, 2e8, 2e11
+_TINY_WORK = 5e3  # Of a sweep that is so cheap that every turn has Newton steps too.
 _FIRST_SWEEPS, _FEW_SWEEPS, _USUAL_STEPS = 30, 200, 20
 # Newton steps have the first turn if they cost no more than this many sweeps.
 _HEAD_START = 2000
+_LONGEST_FIRST_TURN = 5000  # In sweeps.
 # Turns grow by the first factor. The others count what does not halve the residual, or mu.
 _GROWTH, _IDLE_TURNS, _IDLE_STEPS, _SETBACKS = 1.2, 14, 12, 4
 # Sweeps go on from where Newton steps ended unless that is this many times worse than their own point.
@@ -79,16 +81,21 @@ class _Turns:
     @cached_property
     def _step(self) -> float:
         """The cost of a Newton step, in sweeps. To know it takes the factorization's analysis."""
-        return (self._form.step_work + _STEP_WORK) / self._sweep_work
+        try:
+            return (self._form.step_work + _STEP_WORK) / self._sweep_work
+        except MemoryError:
+            if self._form.can_sweep:  # Sweeps need no factors.
+                return math.inf
+            raise
 
     def run(self, warm: bool) -> NoReturn:
         self._open()
-        monitor, attempts = self._monitor, 0
+        form, monitor, attempts = self._form, self._monitor, 0
         credit = _HEAD_START + _USUAL_STEPS * _STEP_WORK / self._sweep_work
-        sweeps = min(_USUAL_STEPS * self._step, credit)
+        sweeps = min(_USUAL_STEPS * self._step, credit, _LONGEST_FIRST_TURN)
         milestone, idle, idle_work = self._least, 0, 0.0
         for turn in count():
-            if credit >= _USUAL_STEPS * self._step or not self._form.can_sweep:
+            if credit >= _USUAL_STEPS * self._step or self._sweep_work < _TINY_WORK or not form.can_sweep:
                 before = monitor.factorizations
                 self._try_newton(attempts, warm, idle)
                 credit, attempts = credit - self._step * (monitor.factorizations - before), attempts + 1
