@@ -22,6 +22,7 @@ _LEAST_WEIGHT, _LEAST_EPSILON, _LEAST_MU = 1e-4, 1e-8, 1e-40
 # A correction may raise the residual by this factor.
 _SLACK = 2.0
 _SHORT_STEP, _MOST_CORRECTIONS = 0.1, 5
+_STIFFENING = 3.0  # Of the weight, at each setback.
 _DIFFERENCE = 1e-5
 
 
@@ -81,7 +82,7 @@ class Path:
                 length = self._correct(newton, _SLACK * rms(residual))
             self._corrections += 1
             if length < _SHORT_STEP or self._corrections > _MOST_CORRECTIONS:
-                self._weight = 10.0 * self._epsilon(here.mu) / here.mu
+                self._weight = _STIFFENING * self._epsilon(here.mu) / here.mu
                 self._centre, self._corrections = self._iterate.x, 0
                 self.setbacks += 1
             yield self._iterate, length
