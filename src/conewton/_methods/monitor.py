@@ -59,7 +59,7 @@ class Monitor:
 
     def record(
         self,
-        point: Point,
+        point: Point | Answer,
         *,
         phase: str,
         mu: float = math.nan,
@@ -109,10 +109,12 @@ class Monitor:
             clock += pace
             history.append(Iteration(len(history), residual, mu, step, merit, phase, clock))
 
-    def consider(self, point: Point, estimate: float | None = None, doubt: float = 0.0) -> float:
+    def consider(self, point: Point | Answer, estimate: float | None = None, doubt: float = 0.0) -> float:
         """Keep a point if it is the best so far, without counting an iteration, and return its residual."""
-        candidate: Point | Answer = point
-        if estimate is None or not estimate > self.tol:
+        candidate = point
+        if isinstance(point, Answer):  # The method has measured it as the problem would, and vouches for it.
+            estimate = point.residual
+        elif estimate is None or not estimate > self.tol:
             candidate = self.problem._assess(point)
             estimate = candidate.residual
             if self._is_doubtful(candidate):  # The method goes on, and may yet resolve what is in doubt.

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import conewton as cn
 from benchmarks import checker
 from benchmarks.far_sizes.cases import case, solve, verdict
+from conewton._problems.base import Point
 
 
 def planted(seed, size=12, rows=30, equations=3, rank=None):
@@ -168,3 +169,13 @@ def test_a_start_far_along_a_ray_is_no_solution(distance):
     problem = cn.ConeProgram(c, -np.eye(2), [0, 0], cn.Cones(nonneg=2), P)
     result = cn.solve(problem, start=[distance, distance], max_iter=1)
     assert "active set" not in phases(result)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_answer_is_measured_as_any_other(seed):
+    given = planted(seed)[0]
+    problem = cn.ConeProgram(given.c, given.A, given.b, given.cones, given.P, offset=3.0)
+    result = cn.solve(problem)
+    answer = problem._assess(Point(result.x, None, result.z))
+    assert (result.objective, result.residual) == (answer.objective, answer.residual)
+    assert (result.y == answer.y).all() and (result.z == answer.z).all()

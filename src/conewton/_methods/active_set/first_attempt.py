@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..._problems.base import Point, Problem
-from ..._problems.cone_program import NO_BOUND, ConeProgram
+from ..._problems.base import Answer, Point, Problem
+from ..._problems.cone_program import ConeProgram
 from ..._types import Matrix
 from ..base import Engine
 from ..monitor import Monitor
-from .dual_steps import DualSteps
+from .measured_steps import MeasuredSteps
 
 _PHASE = "active set"
 # An attempt is one kernel call, so its work is kept to a fraction of a second, for Ctrl-C and time limits.
@@ -27,7 +27,7 @@ class QuadraticDefault:
     max_iter = 500
 
     def __init__(self) -> None:
-        self._steps: DualSteps | None = None
+        self._steps: MeasuredSteps | None = None
         self._general: Engine | None = None
         self._P: Matrix | None = None
         self._A: Matrix | None = None
@@ -58,30 +58,34 @@ class QuadraticDefault:
         steps = self._steps
         if steps is None:
             budget = min(_PATIENCE * max(self._own_work, self._general_work), _MOST_WORK)
-            steps = self._steps = DualSteps(*problem._rows(), problem.cones.zero, NO_BOUND, budget)
+            steps = self._steps = MeasuredSteps(problem, budget)
         x, y, z = start or (_NOTHING, None, None)
         if y is None or z is None:
             y = z = _NOTHING
         is_watched = monitor.iterates_allowed(2) < 2
-        start_error, error, factorizations = steps.solve(problem.c, problem.b, x, y, z, False)
-        monitor.factorizations += factorizations
-        if error == math.inf:
-            return
-        if start_error > error:
-            # In tiny units the start would pass the user's test, but there is a better point.
-            estimate = max(start_error, 2.0 * monitor.tol)
-            if is_watched:
-                start = start or problem._start_point(None)
-                monitor.record(start, phase=_PHASE, estimate=estimate, doubt=start_error)
-            else:
-                monitor.log_many([(estimate, math.nan, math.nan, math.nan)], _PHASE)
-        x, z = steps.x.copy(), steps.z.copy()
-        monitor.record(Point(x, None, z), phase=_PHASE, doubt=error)
-        # The user's test asks for more digits, and one more step may have them.
-        _, error, factorizations = steps.solve(problem.c, problem.b, x, np.zeros(len(z)), z, True)
-        monitor.factorizations += factorizations
-        if error < math.inf:
-            monitor.record(Point(steps.x, None, steps.z), phase=_PHASE, doubt=error)
+        # If the user's test asks for more digits than the first point has, one more step may have them.
+        for is_refining in (False, True):
+            first, error, factorizations, value, residual = steps.run(
+                problem.c, problem.b, x, y, z, monitor.tol, is_refining
+            )
+            monitor.factorizations += factorizations
+            if error == math.inf:
+                return
+            if first > error and not is_refining:
+                # In tiny units the start would pass the user's test, but there is a better point.
+                estimate = max(first, 2.0 * monitor.tol)
+                if is_watched:
+                    monitor.record(
+                        start or problem._start_point(None), phase=_PHASE, estimate=estimate, doubt=first
+                    )
+                else:
+                    monitor.log_many([(estimate, math.nan, math.nan, math.nan)], _PHASE)
+            x, y, z = steps.x.copy(), steps.y.copy(), steps.z.copy()
+            if residual <= monitor.tol and not len(problem._vacuous_rows):
+                answer = Answer(x, y, z, problem._sense * (value + problem.offset), residual)
+                monitor.record(answer, phase=_PHASE, doubt=error)
+            monitor.record(Point(x, None, z), phase=_PHASE, doubt=error)
+            y = np.zeros(len(z))
 
 
 def _expected_work(problem: ConeProgram) -> tuple[float, float]:

@@ -1,0 +1,37 @@
+"""The steps and the user's test in one kernel call: on a small program, calls are most of the time."""
+
+import math
+
+import numpy as np
+
+from ..._jit import sparse_kernel
+from ..._problems.cone_program import NO_BOUND, ConeProgram
+from ..._problems.doubt import _screen
+from ..._problems.line_test import program_errors, program_terms
+from ..._types import Dense, Indices, Vector
+from .dual_steps import DualSteps
+
+
+class MeasuredSteps(DualSteps):
+    y: Vector
+    _lines: Dense
+    _block_starts: Indices
+
+    def __init__(self, problem: ConeProgram, budget: float) -> None:
+        super().__init__(*problem._rows(), problem.cones.zero, NO_BOUND, budget)
+        self.y, self._lines = np.empty(len(self.z)), np.empty((4, len(self.x) + len(self.z)))
+        self._block_starts = problem.cones._layout.block_starts
+
+    @sparse_kernel
+    def run(
+        self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, tol: float, must_step: bool
+    ) -> tuple[float, float, int, float, float]:
+        """What `solve` returns, the objective, and the user's residual: infinite if it needs a closer look."""
+        first, error, factorizations = self.solve(c, b, x, y, z, must_step)
+        P, A, x, y, z, lines = self.P, self.A, self.x, self.y, self.z, self._lines
+        program_terms(P, A, b, x, z, lines, y)
+        for row in range(len(b)):
+            y[row] = max(y[row], 0.0) if row >= self.equations else 0.0
+        value, residual = program_errors(c, b, self._block_starts, x, y, z, lines)
+        grounds = _screen(P, A, c, b, self.equations, self._block_starts, x, y, z, tol, lines)
+        return first, error, factorizations, value, math.inf if grounds else residual
