@@ -15,8 +15,6 @@ from .kernels import (
 )
 from .primitives import number_of, rank_of
 
-subroutine, summing_subroutine = kernel, summing_kernel
-
 __all__ = [
     "Compiled",
     "compile_seconds",
@@ -28,9 +26,7 @@ __all__ = [
     "rank_of",
     "signed",
     "sparse_kernel",
-    "subroutine",
     "summing_kernel",
-    "summing_subroutine",
     "unsigned",
     "vector_kernel",
 ]

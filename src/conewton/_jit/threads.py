@@ -17,7 +17,7 @@ else:
 
 
 def _add_atomically(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
-    """Add to a counter and return what it was. All that a thread wrote before is seen by the next to do so."""
+    """Add to a counter and return what it was. The next thread to do so sees all that this one wrote."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = builder.gep(context.make_array(counters)(context, builder, values[0]).data, [values[1]])

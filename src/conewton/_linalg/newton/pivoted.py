@@ -94,7 +94,9 @@ class PivotedMatrix(NewtonMatrix):
         return np.where(terms * reach > 0.0, terms * reach, 1.0 / magnitudes**2)
 
 
-def _factored(values: Vector, rows: Integers, columns: Integers, size: int) -> Callable[[Vector], Vector] | None:
+def _factored(
+    values: Vector, rows: Integers, columns: Integers, size: int
+) -> Callable[[Vector], Vector] | None:
     if not np.isfinite(values).all():
         return None
     if size <= _LARGEST_ALWAYS_DENSE or len(values) > 0.2 * size * size:

@@ -179,7 +179,7 @@ class SparseLDL(Compiled):
 
     @sparse_kernel
     def assist(self, space: PanelSpace) -> None:
-        """In another thread: wait for the next factorization, or for `dismiss`, and take some of its tasks."""
+        """In another thread: wait for the next factorization, or for `dismiss`, and take some tasks."""
         self._await(_SIGNAL)
         self._take_tasks(space)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, signed, summing_subroutine
+from ..._jit import inplace_kernel, signed, summing_kernel
 from ..._types import Indices, Vector
 from ..blas import PLAIN, TRANSPOSED, dgemm
 from ..symmetric.symbolic import Structure
@@ -78,7 +78,7 @@ def factor(structure: Structure, lower: Vector, upper: Vector, inverses: Vector,
     return regular
 
 
-@summing_subroutine
+@summing_kernel
 def _factor_scalars(structure: Structure, lower: Vector, upper: Vector, inverses: Vector) -> None:
     scalars, pointers, pair = structure.scalars, structure.row_pointers, np.uint64(0)
     own_lower, own_upper = lower[scalars:], upper[scalars:]
@@ -92,7 +92,7 @@ def _factor_scalars(structure: Structure, lower: Vector, upper: Vector, inverses
                 pair += np.uint64(1)
 
 
-@summing_subroutine
+@summing_kernel
 def _update(
     panel: Vector,
     width: int,
@@ -121,7 +121,7 @@ def _update(
                 target[later[at]] += entries[at]
 
 
-@summing_subroutine
+@summing_kernel
 def _factor_panel(lower: Vector, upper: Vector, inverses: Vector) -> None:
     """Factor the two panels of a block that has had all its updates."""
     width = len(inverses)
@@ -135,7 +135,7 @@ def _factor_panel(lower: Vector, upper: Vector, inverses: Vector) -> None:
             entries[at] *= inverse
 
 
-@summing_subroutine
+@summing_kernel
 def _catch_up(panel: Vector, other: Vector, column: int, width: int, height: int) -> None:
     """Give a column the updates from the earlier ones of its own panel."""
     if column and column % _STRIP == 0:
@@ -177,7 +177,7 @@ def solve(structure: Structure, first: Triangle, second: Triangle, vector: Vecto
         vector[column] = known * second.inverses[column]
 
 
-@summing_subroutine
+@summing_kernel
 def _forward(
     panel: Vector, inverses: Vector, own: Vector, below: Indices, vector: Vector, work: Vector
 ) -> None:
@@ -195,7 +195,7 @@ def _forward(
         vector[below[at]] += sums[at]
 
 
-@summing_subroutine
+@summing_kernel
 def _backward(
     panel: Vector, inverses: Vector, own: Vector, below: Indices, vector: Vector, work: Vector
 ) -> None:

@@ -26,7 +26,7 @@ class MeasuredSteps(DualSteps):
     def run(
         self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, tol: float, must_step: bool
     ) -> tuple[float, float, int, float, float]:
-        """What `solve` returns, the objective, and the user's residual: infinite if it needs a closer look."""
+        """What `solve` returns, the objective, and the user's residual: infinite if it is in doubt."""
         first, error, factorizations = self.solve(c, b, x, y, z, must_step)
         P, A, x, y, z, lines = self.P, self.A, self.x, self.y, self.z, self._lines
         program_terms(P, A, b, x, z, lines, y)
