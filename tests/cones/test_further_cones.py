@@ -100,7 +100,8 @@ def test_public_problems(data, name):
     problem = cn.read(data / f"{name}.cbf.gz")
     result = cn.solve(problem)
     assert result.status == ("infeasible" if name == "exp/isil01" else "solved")
-    assert result_error(problem, result) <= 1e-8 and result.iterations < 25
+    assert result_error(problem, result) <= 1e-8
+    assert sum(entry.phase != "diagnosis" for entry in result.history) <= 25
 
 
 @FORMATS

@@ -103,13 +103,14 @@ def test_a_team_makes_the_very_same_factors():
     factors, right_side = SparseLDL(first, second, np.ones(16**3)), np.cos(np.arange(16**3))
     with threadpool_limits(1):
         factors.factor(matrix.diagonal(), entries)
-    alone = factors.solve(right_side)
+        alone = factors.solve(right_side)
     assert np.abs(matrix @ alone - right_side).max() < 1e-10
     with threadpool_limits(3):
         assert with_team(factors, lambda: "no factorization") == "no factorization"
         for _ in range(5):
             with_team(factors, lambda: factors.factor(matrix.diagonal(), entries))
-            np.testing.assert_array_equal(factors.solve(right_side), alone)
+            with threadpool_limits(1):
+                np.testing.assert_array_equal(factors.solve(right_side), alone)
     assert len(factors.task_starts) > 10
 
 

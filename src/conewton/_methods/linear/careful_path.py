@@ -4,6 +4,7 @@ In exact arithmetic, units decide only where the path starts. The fast steps dep
 their regularization and their norms. Here both go line by line, at the price of an LU with pivoting.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ class Failure(NamedTuple):
 
 def follow_carefully(form: Restatement, monitor: Monitor) -> Failure:
     """Try one start after another. Returns only if all fail."""
-    diverged, solution = False, None
+    diverged, solution, least_error = False, None, math.inf
     for units in (Levelling.fitted, Levelling.as_given):
         for _ in range(_MOST_REBALANCINGS):
             system = _System(form, units(Levelling(form.M, form.q, form.layout.block_of_row)))
@@ -64,14 +65,16 @@ def follow_carefully(form: Restatement, monitor: Monitor) -> Failure:
             monitor.confirm()
             finish(system, path.best, monitor)
             diverged |= path.kappa > 1e-6
-            if path.current.balanced_error <= monitor.tol:
-                solution = system.point(path.current)
+            if system.equations.least_error <= min(monitor.tol, least_error):
+                solution, least_error = system.equations.nearest, system.equations.least_error
             if not form.rebalance(*system.unscaled(path.current)):
                 break
     return Failure(diverged and solution is None, solution)
 
 
 class _System(ScaledSystem):
+    equations: "_Equations"
+
     def __init__(self, form: Restatement, scales: Vector) -> None:
         self._form, scale, border = form, scales[:-1], scales[-1]
         self._w_unit, self._y_unit = scale / border, 1.0 / (scale * border)
@@ -98,10 +101,13 @@ class _Equations(Equations):
     _sizes: Sparse
     _form: Restatement
     _w_unit: Vector
+    # The least error in levelled units, and its point. Steps that go on from there only add noise.
+    least_error: float
+    nearest: Point | None
 
     def __init__(self, M: Sparse, q: Vector, form: Restatement, w_unit: Vector) -> None:
         self._pivoted, self._quadratic, self._sizes = PivotedMatrix(M, form.layout), 0.5 * (M + M.T), abs(M)
-        self._form, self._w_unit = form, w_unit
+        self._form, self._w_unit, self.least_error, self.nearest = form, w_unit, math.inf, None
         super().__init__(self._pivoted, form.layout, np.zeros(0), q)
 
     def measure(self, iterate: Iterate) -> None:
@@ -115,8 +121,10 @@ class _Equations(Equations):
         lines = max_norm(iterate.residual / np.maximum(terms, 1.0))
         iterate.merit = norm(iterate.residual)
         iterate.balanced_error = max(lines, products / max(1.0, float(np.abs(self.b) @ np.abs(w))))
-        residual = form.problem._assess(form.point(w * self._w_unit)).residual
-        iterate.error = max(residual, _LEVELLED_WEIGHT * iterate.balanced_error)
+        point = form.point(w * self._w_unit)
+        iterate.error = max(form.problem._assess(point).residual, _LEVELLED_WEIGHT * iterate.balanced_error)
+        if iterate.balanced_error < self.least_error:
+            self.least_error, self.nearest = iterate.balanced_error, point
 
     def gap_terms(self, iterate: Iterate, gradient: Vector) -> float:
         gradient[:] = self.b + 2.0 * iterate.image

@@ -6,7 +6,6 @@ limit mu = 0. What is left to solve is F(x) - y = 0, so F is never needed outsid
 
 import math
 from abc import ABC, abstractmethod
-from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from ...._problems.base import Point
@@ -26,14 +25,6 @@ class Iterate(NamedTuple):
     def regularized(self, epsilon: float, centre: Vector) -> Vector:
         """The residual with F replaced by F(x) + epsilon (x - centre)."""
         return self.residual + epsilon * (self.x - centre)
-
-
-class Effort(Enum):
-    """How a stage of Newton steps went."""
-
-    EASY = auto()
-    HARD = auto()
-    FAILED = auto()
 
 
 class NormalMap(ABC):
@@ -57,10 +48,6 @@ class NormalMap(ABC):
     @abstractmethod
     def measure(self, iterate: Iterate) -> tuple[Point, float]:
         """The point in the user's variables, and the problem's residual there."""
-
-    def end_stage(self, iterate: Iterate, effort: Effort) -> Iterate:
-        """Centre any regularization of the map's own on the iterate, and return it as the map now sees it."""
-        return iterate
 
     def is_badly_scaled(self) -> bool:
         """Whether the last Jacobian has drifted far from the one that set the scales."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ...._linalg.vectors import max_norm
 from ...._types import Vector
 from ...monitor import Monitor
-from .normal_map import Effort, Iterate, NormalMap, rms
+from .normal_map import Iterate, NormalMap, rms
 
 # A step may be this many times as long as the point, where F is not affine.
 _LONGEST_STEP = 10.0
@@ -24,21 +24,20 @@ _LEAST_MU = 1e-60
 _ROUNDING = 1e-12
 # A stage of at most the first number of steps is easy. It fails at the second, or at a step this short.
 _EASY_STEPS, _MOST_STEPS, _SHORT_STEP = 3, 10, 0.02
-_MEMORY = 5
+# From stage to stage mu falls by this factor, which halves while stages take one step.
+_REDUCTION = 0.1
+_DECAY = 4.0  # Of the weight, after an easy stage.
+# The line search accepts a multiple of the largest among some recent residuals.
+_SLACK, _MEMORY = 3.0, 5
 
 
 class Tuning(NamedTuple):
     """The weight is epsilon / mu."""
 
     patience: int  # Steps without halving the residual.
-    neighbourhood: float = 1.0  # A stage is solved when its residual is within this many mu.
-    reduction: float = 0.1  # Of mu, from stage to stage.
-    acceleration: float = 0.5  # Of the reduction, while stages take one step.
     weight: float = 1e-2
     least_weight: float = 1e-4
     growth: float = 3.0  # Of the weight, after a failed stage.
-    decay: float = 4.0  # Of the weight, after an easy one.
-    slack: float = 3.0  # The line search accepts this multiple of the largest recent residual.
 
 
 class Ending(Enum):
@@ -67,7 +66,7 @@ def proximal_newton(
         stage.steps, stage.length = stage.steps + 1, 0.0
         monitor.factorizations += 1
         if system.factor(iterate, epsilon):
-            step, bound = -system.solve(target), tuning.slack * max(stage.recent)
+            step, bound = -system.solve(target), _SLACK * max(stage.recent)
             iterate, stage.length = search_line(system, iterate, step, epsilon, stage.centre, bound, monitor)
         progress.note(system.record(iterate, monitor, phase, stage.length), iterate)
         if system.is_badly_scaled():
@@ -80,7 +79,7 @@ class _Stage:
     def __init__(self, centre: Vector, tuning: Tuning) -> None:
         self.centre, self.steps, self.length = centre, 0, 1.0
         self.recent: deque[float] = deque(maxlen=_MEMORY)
-        self._tuning, self._weight, self._reduction = tuning, tuning.weight, tuning.reduction
+        self._tuning, self._weight, self._reduction = tuning, tuning.weight, _REDUCTION
 
     def epsilon(self, mu: float) -> float:
         return max(self._weight * mu, _LEAST_EPSILON * max(self._weight, 1.0))
@@ -91,19 +90,16 @@ class _Stage:
         residual = rms(iterate.regularized(self.epsilon(mu), self.centre))
         # With little left but rounding error, rows of a small scale may still need a smaller mu.
         blurred = residual <= rounding and self.steps >= 2
-        if residual <= tuning.neighbourhood * mu or blurred:
-            easy = self.steps <= _EASY_STEPS
-            iterate = system.end_stage(iterate, Effort.EASY if easy else Effort.HARD)
+        if residual <= mu or blurred:
             if self.steps == 1 and self.length == 1.0:
-                self._reduction = max(tuning.acceleration * self._reduction, 0.01)
+                self._reduction = max(0.5 * self._reduction, 0.01)
             elif self.steps > 2:
-                self._reduction = tuning.reduction
-            if easy:
-                self._weight = max(self._weight / tuning.decay, tuning.least_weight)
+                self._reduction = _REDUCTION
+            if self.steps <= _EASY_STEPS:
+                self._weight = max(self._weight / _DECAY, tuning.least_weight)
             floor = 0.0 if blurred else min(mu, rms(iterate.residual))
             self.steps, mu = 0, max(self._reduction * mu, floor, _LEAST_MU)
         elif self.steps >= _MOST_STEPS or self.length < _SHORT_STEP:
-            iterate = system.end_stage(iterate, Effort.FAILED)
             self._weight *= tuning.growth if self.length > 0.0 else 10.0 * tuning.growth
             self.steps, mu = _EASY_STEPS + 1, max(mu, min(0.3 * rms(iterate.residual), 1.0))
         else:
