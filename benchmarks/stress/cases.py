@@ -239,7 +239,7 @@ def friction_contact(seed: int) -> Case:
     q = scale * (velocities - H @ (H.T @ (reactions * stretch)))
 
     def error(result: Any) -> float:
-        u = W @ result.x + q
+        u = (W @ result.x + q).astype(np.longdouble)  # In double precision a large reaction would absorb it.
         trial = (result.x - u - slip(u)).reshape(contacts, dimension)
         normal, tangent = trial[:, 0], np.linalg.norm(trial[:, 1:], axis=1)
         height = np.where(
@@ -247,7 +247,7 @@ def friction_contact(seed: int) -> Case:
         )
         shrink = np.minimum(mu * height / np.maximum(tangent, 1e-300), 1.0)
         projected = np.column_stack([height, shrink[:, None] * trial[:, 1:]]).ravel()
-        return float(scipy.linalg.norm(result.x - projected) / (scipy.linalg.norm(q) or 1.0))
+        return float(np.linalg.norm(result.x - projected) / (scipy.linalg.norm(q) or 1.0))
 
     return Case(cn.FrictionContact(recipe.stored(W), q, mu), "solved", error, str(recipe), monotone=False)
 

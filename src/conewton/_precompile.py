@@ -85,7 +85,7 @@ def _semidefinite() -> None:
         cones = cn.Cones(zero=1, nonneg=2, soc=[3], psd=orders)
         _program(cones, rng.standard_normal((cones.size, variables)))
         _program(cones, scipy.sparse.random_array((cones.size, variables), density=0.1, random_state=rng))
-    for order in (12, 150):
+    for order in (12, 100, 200):
         cones, (rows, columns) = cn.Cones(psd=[order]), np.tril_indices(order)
         diagonal = -scipy.sparse.eye_array(cones.size, format="csr")[:, np.flatnonzero(rows == columns)]
         cn.solve(cn.ConeProgram(np.ones(order), diagonal, 1.0 * (rows == columns + 1), cones))

@@ -13,8 +13,9 @@ import numpy as np
 
 from .._linalg.memory import require_memory
 from .._types import Indices, Integers, Vector
+from .boundary import LARGEST_EXACT, weighted_closeness
 from .cone import Cone, Extent, Place, Split, Step
-from .triangles import LARGEST_EXACT, ROOT_HALF, Triangles
+from .triangles import ROOT_HALF, Triangles
 
 
 class Semidefinite(Cone):
@@ -164,12 +165,13 @@ class Semidefinite(Cone):
         self.triangles.congruence(self.every, self.factors, True, dz, step)
 
     def complete(self, dz: Vector, along: float, step: Step) -> float:
-        y, z, closeness = step.y[self.rows], step.z[self.rows], self.triangles.closeness
+        y, z = step.y[self.rows], step.z[self.rows]
         self._from_multipliers(dz[self.rows], z)
         z[self.diagonal] += along * self.values
         np.add(step.target[self.rows], z, out=y)
         np.negative(y, out=y)
-        return float(closeness(self._inverse_roots, z, closeness(self._inverse_roots, y, 0.0)))
+        closest = weighted_closeness(self.triangles, self._inverse_roots, y, 0.0)
+        return weighted_closeness(self.triangles, self._inverse_roots, z, closest)
 
     def shorten(self, step: Step, length: float) -> float:
         """Make sure of the large matrices, whose way to the boundary is an estimate."""

@@ -12,18 +12,15 @@ from .._jit import Compiled, inplace_kernel, summing_kernel
 from .._linalg.blas import LEFT, PLAIN, RIGHT, TRANSPOSED, UPPER, VECTORS, dgemm, routine
 from .._types import Integers, Mask, Vector
 
-dsymv, dsyr2k, dtrmm, dtrsm = (routine("blas", name) for name in ("dsymv", "dsyr2k", "dtrmm", "dtrsm"))
-dgesvd, dpotrf, dsterf, dsyev, dsyevd, dsygst = (
-    routine("lapack", name) for name in ("dgesvd", "dpotrf", "dsterf", "dsyev", "dsyevd", "dsygst")
+dsyr2k, dtrmm, dtrsm, dtrsv = (routine("blas", name) for name in ("dsyr2k", "dtrmm", "dtrsm", "dtrsv"))
+dgesvd, dpotrf, dsyevd, dsygst = (
+    routine("lapack", name) for name in ("dgesvd", "dpotrf", "dsyevd", "dsygst")
 )
 
 ROOT_HALF = math.sqrt(0.5)
 _OVERWRITE = np.uint8(ord("O"))
 # Up to this order two general products are faster than those that use the symmetry.
 SMALL = 80
-# Above this order the Lanczos method estimates the way to the boundary.
-LARGEST_EXACT = 32
-_LANCZOS_STEPS = 60
 
 
 class Triangles(Compiled):
@@ -51,7 +48,7 @@ class Triangles(Compiled):
         self.work = np.empty(_work_size(self.largest))
 
     @summing_kernel
-    def _space(self) -> tuple[Vector, Vector]:
+    def space(self) -> tuple[Vector, Vector]:
         """Room for a square matrix, and for two more with what LAPACK needs."""
         work = self.work if len(self.work) else np.empty(_work_size(self.largest))
         return work[: self.largest * self.largest], work[self.largest * self.largest :]
@@ -61,7 +58,7 @@ class Triangles(Compiled):
         self, chosen: Integers, frames: Vector, inward: bool, vector: Vector, result: Vector
     ) -> None:
         """F'VF if `inward`, and otherwise FVF'. The two vectors may be one."""
-        matrix, half = self._space()
+        matrix, half = self.space()
         for block in chosen:
             n, frame = self.orders[block], frames[self.squares[block] :]
             left, right = (TRANSPOSED, PLAIN) if inward else (PLAIN, TRANSPOSED)
@@ -82,7 +79,7 @@ class Triangles(Compiled):
     @summing_kernel
     def decompose(self, chosen: Integers, vector: Vector, values: Vector, frames: Vector) -> None:
         """Eigenvalues and eigenvectors; NaN for a matrix that is not finite."""
-        work, integers = self._space()[1], np.empty(4 + 5 * self.largest, np.int32)
+        work, integers = self.space()[1], np.empty(4 + 5 * self.largest, np.int32)
         for block in chosen:
             n, frame = self.orders[block], frames[self.squares[block] :]
             unpack(vector[self.rows[block] :], n, frame)
@@ -91,7 +88,7 @@ class Triangles(Compiled):
     @summing_kernel
     def compose(self, chosen: Integers, values: Vector, frames: Vector, vector: Vector) -> None:
         """The matrices with these eigenvalues and eigenvectors."""
-        matrix, half = self._space()
+        matrix, half = self.space()
         for block in chosen:
             n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.lines[block] :]
             first, end = 0, n
@@ -111,7 +108,7 @@ class Triangles(Compiled):
     @summing_kernel
     def find_outside(self, chosen: Integers, vector: Vector, outside: Mask) -> None:
         """Mark the matrices that are neither positive definite nor zero."""
-        matrix, info = self._space()[0], np.empty(1, np.int32)
+        matrix, info = self.space()[0], np.empty(1, np.int32)
         for block in chosen:
             n, total = self.orders[block], 0.0
             for row in range(np.uint64(self.rows[block]), np.uint64(self.rows[block + 1])):
@@ -136,7 +133,7 @@ class Triangles(Compiled):
     @summing_kernel
     def jordan_product(self, first: Vector, second: Vector, product: Vector) -> None:
         """(UV + VU) / 2."""
-        one, other = self._space()
+        one, other = self.space()
         matrix = other[len(one) :]
         for block in range(len(self.orders)):
             n, row = self.orders[block], self.rows[block]
@@ -144,11 +141,7 @@ class Triangles(Compiled):
             unpack(second[row:], n, other)
             mirror(one, n)
             mirror(other, n)
-            if n <= SMALL:
-                dgemm(PLAIN, PLAIN, n, n, n, 0.5, one, n, other, n, 0.0, matrix, n)
-                add_mirror(matrix, n)
-            else:
-                dsyr2k(UPPER, PLAIN, n, n, 0.5, one, n, other, n, 0.0, matrix, n)
+            symmetric_product(one, other, n, matrix)
             pack(matrix, n, 1.0, product[row:])
 
     @summing_kernel
@@ -157,7 +150,7 @@ class Triangles(Compiled):
 
         With Y = U'U, that matrix is the root of the eigenvalues of UZU'. False unless Y and Z are definite.
         """
-        (root, work), integers = self._space(), np.empty(4 + 5 * self.largest, np.int32)
+        (root, work), integers = self.space(), np.empty(4 + 5 * self.largest, np.int32)
         for block in range(len(self.orders)):
             n, own = self.orders[block], values[self.lines[block] :]
             factor, inverse = factors[self.squares[block] :], inverses[self.squares[block] :]
@@ -187,37 +180,6 @@ class Triangles(Compiled):
         for block in range(len(self.orders)):
             n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.lines[block] :]
             dgesvd(_OVERWRITE, PLAIN, n, n, frame, n, own, work, 1, work, 1, work, len(work), info)
-
-    @summing_kernel
-    def closeness(self, weights: Vector, step: Vector, closest: float) -> float:
-        """Minus the least eigenvalue of the step times the weights, entry by entry, if above `closest`."""
-        (matrix, work), info = self._space(), np.empty(1, np.int32)
-        for block in range(len(self.orders)):
-            n, row, total = self.orders[block], self.rows[block], 0.0
-            for i in range(n):
-                line, own, factors = matrix[i * n :], step[row:], weights[row:]
-                for j in range(i + 1):
-                    line[j] = ROOT_HALF * own[j] * factors[j]
-                    total += line[j] * line[j]
-                line[i] = own[i] * factors[i]
-                row += i + 1
-            if not total < math.inf:
-                return math.inf
-            if 2.0 * total <= closest * closest:
-                continue
-            if n > LARGEST_EXACT:
-                closest = max(closest, -_least_eigenvalue(matrix, n, work))
-                continue
-            # Most of many blocks set no limit, which a Cholesky factor shows at a fraction of the cost.
-            for i in range(n):
-                for at in range(i * n, i * n + i + 1):
-                    work[at] = matrix[at]
-                work[i * n + i] += closest
-            dpotrf(UPPER, n, work, n, info)
-            if info[0]:
-                dsyev(PLAIN, UPPER, n, matrix, n, work, (work, n), 3 * n, info)
-                closest = max(closest, -work[0])
-        return closest
 
 
 @inplace_kernel
@@ -257,6 +219,24 @@ def add_mirror(matrix: Vector, n: int) -> None:
 
 
 @inplace_kernel
+def transpose(matrix: Vector, n: int, transposed: Vector) -> None:
+    for strip in range(0, n, 16):
+        for j in range(n):
+            for i in range(strip, min(strip + 16, n)):
+                transposed[np.uint64(j * n + i)] = matrix[np.uint64(i * n + j)]
+
+
+@inplace_kernel
+def symmetric_product(left: Vector, symmetric: Vector, n: int, product: Vector) -> None:
+    """The upper triangle of the product's symmetric part."""
+    if n <= SMALL:
+        dgemm(PLAIN, PLAIN, n, n, n, 0.5, left, n, symmetric, n, 0.0, product, n)
+        add_mirror(product, n)
+    else:
+        dsyr2k(UPPER, PLAIN, n, n, 0.5, left, n, symmetric, n, 0.0, product, n)
+
+
+@inplace_kernel
 def _work_size(n: int) -> int:
     return 3 * n * n + 70 * n + 4200
 
@@ -277,38 +257,3 @@ def _eigen(matrix: Vector, n: int, values: Vector, work: Vector, integers: NDArr
             values[at] = math.nan
         for at in range(n * n):
             matrix[at] = math.nan
-
-
-@summing_kernel
-def _least_eigenvalue(matrix: Vector, n: int, work: Vector) -> float:
-    """An estimate, by the Lanczos method, less its last change."""
-    most, info = min(_LANCZOS_STEPS, n), np.empty(1, np.int32)
-    old, vector, new, rest = work[:n], work[n : 2 * n], work[2 * n : 3 * n], work[3 * n :]
-    diagonal, beside, values, spoilt = rest[:most], rest[most:], rest[2 * most :], rest[3 * most :]
-    length, least, change = 0.0, math.inf, 0.0
-    for at in range(n):
-        vector[at], new[at] = 0.0, (at * at * 7919 + 104729 * at + 13) % 1009 - 504.5
-        length += new[at] * new[at]
-    length = math.sqrt(length)
-    for steps in range(1, most + 1):
-        for at in range(n):
-            old[at], vector[at] = vector[at], new[at] * (1.0 / length)
-        dsymv(UPPER, n, 1.0, matrix, n, vector, 1, 0.0, new, 1)
-        along = squares = 0.0
-        for at in range(n):
-            new[at] -= length * old[at]
-            along += new[at] * vector[at]
-        for at in range(n):
-            new[at] -= along * vector[at]
-            squares += new[at] * new[at]
-        diagonal[steps - 1] = along
-        beside[steps - 1] = length = math.sqrt(squares)
-        exhausted = length <= 1e-9 * abs(along)
-        if steps % 4 == 0 or steps == most or exhausted:
-            for at in range(steps):
-                values[at], spoilt[at] = diagonal[at], beside[at]
-            dsterf(steps, values, spoilt, info)
-            least, change = values[0], 0.0 if exhausted else least - values[0]
-            if change <= 2e-3 * max(-least, 0.5):
-                break
-    return least - change

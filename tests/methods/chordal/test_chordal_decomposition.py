@@ -9,7 +9,7 @@ from benchmarks.checker import result_error
 from conewton._methods.chordal.decomposition import Decomposition
 from conewton._methods.chordal.stage import ChordalDefault
 
-ORDER = 150
+ORDER = 200
 ROWS, COLUMNS = np.tril_indices(ORDER)
 
 

@@ -13,6 +13,9 @@ from conewton._cones.cone import Split
 from conewton._linalg.newton.reduced import DenseReduced, SparseReduced
 from conewton._linalg.newton.schur_kkt import SchurKKT
 from conewton._linalg.rows import Rows
+from conewton._methods.linear import hkm_path
+from conewton._methods.linear.careful_program import solve_carefully
+from conewton._methods.linear.schur_path import SchurPath
 
 
 def triangle(matrix):
@@ -96,7 +99,7 @@ def test_the_newton_matrix_solves_its_equations(kind):
     problem, rng = program(kind)[0], np.random.default_rng(1)
     layout, size = problem.cones._layout, len(problem.c)
     matrix = SchurKKT(*problem._rows(), layout)
-    assert (set(matrix._plan.is_dual), type(matrix._reduced)) == FORMS[kind]
+    assert (set(matrix.plan.is_dual), type(matrix.reduced)) == FORMS[kind]
 
     parts = Split(
         *np.empty((2, layout.size)), *np.zeros((2, layout.eigenvalue_count)), np.zeros(layout.frame_size)
@@ -118,12 +121,17 @@ def test_the_newton_matrix_solves_its_equations(kind):
     np.testing.assert_allclose(np.append(top, problem.A @ x - weighted), sides, atol=1e-8)
 
 
+@pytest.mark.parametrize("direction", ["HKM", "Nesterov and Todd"])
 @pytest.mark.parametrize("kind", FORMS)
-def test_each_form_reaches_the_known_optimum(kind):
+def test_each_form_reaches_the_known_optimum_in_either_direction_alone(kind, direction, monkeypatch):
+    if direction == "HKM":
+        monkeypatch.setattr(SchurPath, "run", None)
+    else:
+        monkeypatch.setattr(hkm_path, "follow_hkm", lambda system, monitor: None)
     problem, optimum = program(kind)
     result = cn.solve(problem)
     assert result.status == "solved"
-    assert result.iterations < 20
+    assert result.iterations < 25
     assert result_error(problem, result) <= 1e-8
     assert result.objective == pytest.approx(optimum, rel=1e-7)
 
@@ -160,6 +168,32 @@ def test_a_matrix_variable_with_a_fixed_diagonal():
     result = cn.solve(cn.ConeProgram(triangle(cycle + cycle.T) / 4, A, b, cn.Cones(5, psd=[5]), offset=-2.5))
     assert result.status == "solved"
     assert -result.objective == pytest.approx(2.5 * (1.0 + np.cos(np.pi / 5)), rel=1e-7)
+
+
+@pytest.mark.parametrize("form", ["inequality", "matrix variable"])
+def test_a_program_whose_matrices_are_all_singular_takes_few_steps(form):
+    """The bisection bound of a cycle, where X has a unit diagonal and entries that sum to 0."""
+    order = 60
+    cycle, eye = np.roll(np.eye(order), 1, axis=0), np.eye(order)
+    laplacian = triangle(2.0 * eye - cycle - cycle.T) / 4.0
+    rows = scipy.sparse.csr_array([triangle(np.ones_like(eye)), *(triangle(np.diag(unit)) for unit in eye)])
+    sums = np.append(0.0, np.ones(order))
+    if form == "inequality":
+        problem = cn.ConeProgram(-sums, rows.T, laplacian, cn.Cones(psd=[order]))
+    else:
+        A = scipy.sparse.vstack([rows, -scipy.sparse.eye_array(len(laplacian))])
+        problem = cn.ConeProgram(
+            laplacian, A, np.append(sums, 0 * laplacian), cn.Cones(len(sums), psd=[order])
+        )
+    result = cn.solve(problem)
+    assert result.status == "solved" and result.iterations < 25
+    assert abs(result.objective) == pytest.approx(order * np.sin(np.pi / order) ** 2, rel=1e-6)
+
+
+def test_the_last_resort_passes_over_a_block_that_it_could_not_hold():
+    cones = cn.Cones(psd=[1400])
+    problem = cn.ConeProgram([1.0], scipy.sparse.csr_array((cones.size, 1)), np.zeros(cones.size), cones)
+    assert solve_carefully(problem, None, 0.0) is False
 
 
 def test_programs_without_a_solution_are_certified():

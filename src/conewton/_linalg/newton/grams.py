@@ -1,7 +1,8 @@
 """Schur complements of semidefinite cones, formed from sparsity (Fujisawa, Kojima and Nakata 1997).
 
 A block has *members*, sparse symmetric matrices A_i that each belong to an unknown, and a factor G. It adds
-the Gram matrix of the G'A_iG, whose entries are <A_i, W A_j W> for W = GG'.
+the Gram matrix of the G'A_iG, whose entries are <A_i, W A_j W> for W = GG'. The HKM direction has two
+matrices in place of W, and the *crossed* entries <A_i, X A_j W>.
 
 Members are taken from the densest down, so that W A_j W is needed only on the entries of sparser ones. With
 A_j = L + L' for an L of few rows, it has low rank, and is formed whole or entry by entry, whichever is
@@ -10,7 +11,7 @@ cheaper.
 
 import numpy as np
 
-from ..._cones.triangles import ROOT_HALF, SMALL, Triangles, add_mirror, dsyr2k, mirror, pack
+from ..._cones.triangles import ROOT_HALF, SMALL, Triangles, add_mirror, dsyr2k, mirror, pack, transpose
 from ..._jit import Compiled, inplace_kernel, summing_kernel
 from ..._types import Dense, Indices, Integers, Vector
 from ..blas import LOWER, PLAIN, TRANSPOSED, UPPER, dgemm, routine
@@ -19,6 +20,8 @@ dsyrk = routine("blas", "dsyrk")
 
 # The operations of BLAS that take as long as one entry of a sparse loop.
 SPARSE_ENTRY = 25.0
+# A pivot as small as its own rounding error would send its unknown far out, and the errors of dX with it.
+_SHIFT = 2e-16
 
 
 class Grams(Compiled):
@@ -33,6 +36,7 @@ class Grams(Compiled):
     _rows: Indices  # Their rows and columns.
     _columns: Indices
     _places: Indices  # The same in the upper triangle of a square matrix.
+    _packed: Integers  # And among the block's rows.
     _halves: Vector
     _square: Vector
 
@@ -55,7 +59,7 @@ class Grams(Compiled):
         )
         self._rows, self._columns, self._places = np.empty((3, len(rows)), np.uint32)
         self.weights, self._halves = np.empty((2, len(rows)))
-        self._square = np.empty(blocks.largest**2)
+        self._packed, self._square = rows, np.empty(blocks.largest**2)
         self._arrange(rows)
 
     def take_values(self, values: Vector) -> None:
@@ -95,23 +99,17 @@ class Grams(Compiled):
     @summing_kernel
     def add(self, factors: Vector, inverses: Vector, size: int, places: Indices, values: Vector) -> None:
         """G is the block's share of `inverses` if its sign is positive, and otherwise of `factors`."""
-        blocks, pointers, count = self.blocks, self.pointers, 0
-        W, work, slots, line = (
-            self._square,
-            blocks.work,
-            np.full(blocks.largest, -1),
-            np.empty(len(self.nodes)),
-        )
+        blocks, count = self.blocks, 0
+        W, slots, line = self._square, np.full(blocks.largest, -1), np.empty(len(self.nodes))
         for block in range(len(self.signs)):
             n, first, end = blocks.orders[block], self.members[block], self.members[block + 1]
             if first == end:
                 continue
             G = (inverses if self.signs[block] > 0.0 else factors)[blocks.squares[block] :]
-            width, height = end - first, n * (n + 1) // 2
-            is_dense = 2.0 * width * height < SPARSE_ENTRY * (pointers[end] - pointers[first])
+            width, is_dense = end - first, self._is_dense(block)
             gram = np.empty(width * width if is_dense else 0)
             if is_dense:
-                _transpose(G, n, W)
+                transpose(G, n, W)
                 self._dense_gram(first, end, n, slots, gram)
             else:
                 dsyrk(UPPER, PLAIN, n, n, 1.0, G, n, 0.0, W, n)
@@ -121,9 +119,38 @@ class Grams(Compiled):
                     own = gram[(member - first) * (width + 1) :]
                 else:
                     own = line
-                    self._sparse_line(member, end, n, W, slots, work, own)
+                    self._sparse_line(member, end, n, self._thin_factors(member, n, W, slots), own)
                 _scatter(self.signs[block], own, self.nodes[member:end], size, places[count:], values)
                 count += end - member
+
+    @summing_kernel
+    def add_crossed(self, X: Vector, W: Vector, size: int, places: Indices, values: Vector) -> None:
+        """X and W are whole square matrices, block after block."""
+        blocks, count = self.blocks, 0
+        slots, line = np.full(blocks.largest, -1), np.empty(len(self.nodes))
+        for block in range(len(self.signs)):
+            n, first, end = blocks.orders[block], self.members[block], self.members[block + 1]
+            left, right, width = X[blocks.squares[block] :], W[blocks.squares[block] :], end - first
+            is_dense = self._is_dense(block)
+            gram = np.empty(width * width if is_dense else 0)
+            if is_dense:
+                self._dense_crossed(first, end, n, left, right, slots, gram)
+            for member in range(first, end):
+                own = gram[(member - first) * (width + 1) :] if is_dense else line
+                if not is_dense:
+                    self._sparse_line(
+                        member, end, n, self._crossed_factors(member, n, left, right, slots), own
+                    )
+                own[0] += _SHIFT * self._noise(member, n, left, right)
+                _scatter(self.signs[block], own, self.nodes[member:end], size, places[count:], values)
+                count += end - member
+
+    @inplace_kernel
+    def _is_dense(self, block: int) -> bool:
+        n, first, end = self.blocks.orders[block], self.members[block], self.members[block + 1]
+        return bool(
+            (end - first) * n * (n + 1.0) < SPARSE_ENTRY * (self.pointers[end] - self.pointers[first])
+        )
 
     @summing_kernel
     def stack(self, factors: Vector, roots: Dense) -> None:
@@ -131,7 +158,7 @@ class Grams(Compiled):
         blocks, slots = self.blocks, np.full(self.blocks.largest, -1)
         for block in range(len(self.signs)):
             n = blocks.orders[block]
-            _transpose(factors[blocks.squares[block] :], n, self._square)
+            transpose(factors[blocks.squares[block] :], n, self._square)
             for member in range(self.members[block], self.members[block + 1]):
                 self._scale(member, n, slots, roots[self.nodes[member], blocks.rows[block] :])
 
@@ -143,20 +170,32 @@ class Grams(Compiled):
             self._scale(member, n, slots, scaled[(member - first) * height :])
         dsyrk(LOWER, TRANSPOSED, width, height, 1.0, scaled, height, 0.0, gram, width)
 
+    @summing_kernel
+    def _dense_crossed(
+        self, first: int, end: int, n: int, X: Vector, W: Vector, slots: Integers, gram: Vector
+    ) -> None:
+        width, height, work = end - first, n * (n + 1) // 2, self.blocks.work
+        given, images = np.zeros(width * height), np.empty(width * height)
+        for member in range(first, end):
+            start = (member - first) * height
+            _expand(n, self._crossed_factors(member, n, X, W, slots), work)
+            pack(work[2 * n * n :], n, 1.0, images[start:])
+            for at in range(self.pointers[member], self.pointers[member + 1]):
+                given[start + self._packed[at]] = self.weights[at] / self._halves[at]
+        dgemm(TRANSPOSED, PLAIN, width, width, height, 1.0, given, height, images, height, 0.0, gram, width)
+
     @inplace_kernel
     def _scale(self, member: int, n: int, slots: Integers, triangle: Vector) -> None:
         """G'AG, where `_square` holds G'."""
         work = self.blocks.work
-        _expand(n, self._thin_factors(member, n, self._square, slots, work), work)
+        _expand(n, self._thin_factors(member, n, self._square, slots), work)
         pack(work[2 * n * n :], n, 1.0, triangle)
 
     @inplace_kernel
-    def _sparse_line(
-        self, member: int, end: int, n: int, W: Vector, slots: Integers, work: Vector, line: Vector
-    ) -> None:
-        """The products of a member with itself and those after it."""
+    def _sparse_line(self, member: int, end: int, n: int, rank: int, line: Vector) -> None:
+        """The products of a member, whose thin factors are ready, with itself and those after it."""
         pointers, weights, rows, columns = self.pointers[member:], self.weights, self._rows, self._columns
-        rank, entries = self._thin_factors(member, n, W, slots, work), pointers[end - member] - pointers[0]
+        work, entries = self.blocks.work, pointers[end - member] - pointers[0]
         if (1.5 * rank - 1.0) * entries > n * n * (0.5 + 4.0 * rank / SPARSE_ENTRY):
             _expand(n, rank, work)
             whole, places = work[2 * n * n :], self._places
@@ -171,8 +210,9 @@ class Grams(Compiled):
             if entries == end - member:  # One entry each, which is common, needs no inner loop.
                 own_weights, i, j = weights[pointers[0] :], rows[pointers[0] :], columns[pointers[0] :]
                 for at in range(entries):
-                    line[at] = 2.0 * own_weights[at] * (u[i[at]] * v[j[at]] + v[i[at]] * u[j[at]])
-                return
+                    product = 2.0 * own_weights[at] * (u[i[at]] * v[j[at]] + v[i[at]] * u[j[at]])
+                    line[at] = product + (line[at] if turn else 0.0)
+                continue
             for other in range(end - member):
                 total = 0.0
                 for at in range(np.uint64(pointers[other]), np.uint64(pointers[other + 1])):
@@ -180,33 +220,87 @@ class Grams(Compiled):
                 line[other] = 2.0 * total + (line[other] if turn else 0.0)
 
     @inplace_kernel
-    def _thin_factors(self, member: int, n: int, F: Vector, slots: Integers, work: Vector) -> int:
+    def _thin_factors(self, member: int, n: int, F: Vector, slots: Integers) -> int:
         """Write U, and V after n^2 entries, with F A F' = UV' + VU'; return their number of columns."""
-        first, end, rank, V = self.pointers[member], self.pointers[member + 1], 0, work[n * n :]
+        if n > 16 and 6 * (self.pointers[member + 1] - self.pointers[member]) > n * n:
+            return self._square_factors(member, n, F, F)
+        rank = self._add_columns(member, n, F, F, self._rows, self._columns, 1.0, 0, slots)
+        self._clear(member, slots)
+        return rank
+
+    @inplace_kernel
+    def _crossed_factors(self, member: int, n: int, X: Vector, W: Vector, slots: Integers) -> int:
+        """The same for the symmetric part of X A W: by the rows of A, or twice by those of L if fewer."""
+        first, end, of_L, others = self.pointers[member], self.pointers[member + 1], 0, 0
         if n > 16 and 6 * (end - first) > n * n:
-            L = work[2 * n * n :]
-            for at in range(n * n):
-                work[at], L[at] = F[at], 0.0
-            # With L = A / 2, terms that cancel do so in the first product, where that does least harm.
-            for at in range(first, end):
-                L[self._rows[at] * n + self._columns[at]] += 0.5 * self.weights[at]
-                L[self._columns[at] * n + self._rows[at]] += 0.5 * self.weights[at]
-            dgemm(PLAIN, PLAIN, n, n, n, 1.0, F, n, L, n, 0.0, V, n)
-            return n
+            return self._square_factors(member, n, X, W)
         for at in range(first, end):
-            row, weight, source = self._rows[at], self.weights[at], F[self._columns[at] * n :]
+            of_L, slots[self._rows[at]] = of_L + (slots[self._rows[at]] < 0), 0
+        for at in range(first, end):
+            others, slots[self._columns[at]] = others + (slots[self._columns[at]] < 0), 0
+        self._clear(member, slots)
+        rank = self._add_columns(member, n, X, W, self._rows, self._columns, 0.5, 0, slots)
+        if others <= of_L:
+            rank = self._add_columns(member, n, X, W, self._columns, self._rows, 0.5, rank, slots)
+        else:
+            self._clear(member, slots)
+            rank = self._add_columns(member, n, W, X, self._rows, self._columns, 0.5, rank, slots)
+        self._clear(member, slots)
+        return rank
+
+    @inplace_kernel
+    def _noise(self, member: int, n: int, X: Vector, W: Vector) -> float:
+        """What <A, X A W> would be without cancellation, as the diagonals of X and W tell."""
+        total = 0.0
+        for at in range(self.pointers[member], self.pointers[member + 1]):
+            i, j = self._rows[at] * (n + 1), self._columns[at] * (n + 1)
+            total += self.weights[at] * self.weights[at] * (X[i] * W[j] + X[j] * W[i])
+        return total
+
+    @inplace_kernel
+    def _square_factors(self, member: int, n: int, F: Vector, G: Vector) -> int:
+        """U = F and V = GA / 2, in which terms that cancel do so early, where that does least harm."""
+        work, half = self.blocks.work, self.blocks.work[2 * n * n :]
+        for at in range(n * n):
+            work[at], half[at] = F[at], 0.0
+        for at in range(self.pointers[member], self.pointers[member + 1]):
+            half[self._rows[at] * n + self._columns[at]] += 0.5 * self.weights[at]
+            half[self._columns[at] * n + self._rows[at]] += 0.5 * self.weights[at]
+        dgemm(PLAIN, PLAIN, n, n, n, 1.0, G, n, half, n, 0.0, (work, n * n), n)
+        return n
+
+    @inplace_kernel
+    def _add_columns(
+        self,
+        member: int,
+        n: int,
+        F: Vector,
+        G: Vector,
+        rows: Indices,
+        columns: Indices,
+        share: float,
+        rank: int,
+        slots: Integers,
+    ) -> int:
+        """Give U the column of F for each of the rows, and V a share of G times that row. Slots say where."""
+        first, end, U = self.pointers[member], self.pointers[member + 1], self.blocks.work
+        for at in range(first, end):
+            row, weight, source = rows[at], share * self.weights[at], G[columns[at] * n :]
             if slots[row] < 0:
-                slots[row], u, v, own = rank, work[rank * n :], V[rank * n :], F[row * n :]
+                slots[row], u, v, own = rank, U[rank * n :], U[(n + rank) * n :], F[row * n :]
                 rank += 1
                 for i in range(n):
                     u[i], v[i] = own[i], weight * source[i]
             else:
-                v = V[slots[row] * n :]
+                v = U[(n + slots[row]) * n :]
                 for i in range(n):
                     v[i] += weight * source[i]
-        for at in range(first, end):
-            slots[self._rows[at]] = -1
         return rank
+
+    @inplace_kernel
+    def _clear(self, member: int, slots: Integers) -> None:
+        for at in range(self.pointers[member], self.pointers[member + 1]):
+            slots[self._rows[at]] = slots[self._columns[at]] = -1
 
 
 @inplace_kernel
@@ -227,10 +321,3 @@ def _scatter(sign: float, line: Vector, nodes: Integers, size: int, places: Indi
     else:
         for at in range(len(nodes)):
             values[np.uint64(max(nodes[0], nodes[at]) * size + min(nodes[0], nodes[at]))] += sign * line[at]
-
-
-@inplace_kernel
-def _transpose(matrix: Vector, n: int, transposed: Vector) -> None:
-    for i in range(n):
-        for j in range(n):
-            transposed[np.uint64(i * n + j)] = matrix[np.uint64(j * n + i)]

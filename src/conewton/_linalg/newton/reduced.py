@@ -9,14 +9,16 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf as cholesky
 from scipy.linalg.lapack import dpotrs, dtpqrt, dtrtrs
 
-from ..._cones.triangles import dpotrf, mirror
+from ..._cones.triangles import dpotrf, dtrsv, mirror
 from ..._jit import inplace_kernel
 from ..._types import Dense, Integers, Mask, Vector
 from ..blas import LOWER, PLAIN, TRANSPOSED, routine
 from ..symmetric.ldl import SparseLDL
 
-dtrsv, dsytrf, dsytrs = routine("blas", "dtrsv"), routine("lapack", "dsytrf"), routine("lapack", "dsytrs")
+dsytrf, dsytrs = routine("lapack", "dsytrf"), routine("lapack", "dsytrs")
 
+# What an entry costs each step in either form, beside the factorization, in operations of BLAS.
+DENSE_ENTRY_WORK, SPARSE_ENTRY_WORK = 300.0, 1200.0
 # A member that the others give to within this share of its norm counts as dependent.
 _LEAST_SHARE = 1e-14
 
@@ -25,7 +27,7 @@ class DenseReduced:
     """Factored by Cholesky's method if all pivots have one sign, and else by that of Bunch and Kaufman."""
 
     def __init__(self, signs: Vector) -> None:
-        size = self._size = len(signs)
+        size = self.size = len(signs)
         self._sign = signs[0] if size and (signs == signs[0]).all() else 0.0
         self.values, self._pivots = np.empty(size * size), np.empty(size + 1, np.int32)
         self._work = np.empty(1 if self._sign else 64 * size + 1)
@@ -34,7 +36,7 @@ class DenseReduced:
 
     def factor(self, least_pivot: float) -> None:
         """The diagonal is raised until there is a factor. The upper triangle keeps the matrix meanwhile."""
-        size, values = self._size, self.values
+        size, values = self.size, self.values
         if self._sign < 0.0:
             np.negative(values, out=values)
         diagonal, boost = values[:: size + 1].copy(), 0.1 * self._boost
@@ -47,8 +49,8 @@ class DenseReduced:
         self._boost = boost
 
     def solve(self, vector: Vector) -> None:
-        if self._size:
-            _solve(self.values, self._size, bool(self._sign), self._pivots, vector)
+        if self.size:
+            _solve(self.values, self.size, bool(self._sign), self._pivots, vector)
         if self._sign < 0.0:
             np.negative(vector, out=vector)
 
@@ -98,7 +100,7 @@ class SparseReduced:
     """`places` says where in `values` each of the keys is."""
 
     def __init__(self, signs: Vector, weak: Mask, keys: Integers) -> None:
-        size = self._size = len(signs)
+        size = self.size = len(signs)
         distinct, inverse = np.unique(keys, return_inverse=True)
         first, second = (part.astype(np.uint32) for part in np.divmod(distinct, size))
         is_edge = first != second
@@ -108,7 +110,7 @@ class SparseReduced:
         self.operations, self.solve_operations = factors.operations, factors.solve_operations
 
     def factor(self, least_pivot: float) -> None:
-        self._factors.factor(self.values[: self._size], self.values[self._size :], least_pivot)
+        self._factors.factor(self.values[: self.size], self.values[self.size :], least_pivot)
 
     def solve(self, vector: Vector) -> None:
         self._factors.solve_into(vector, vector)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._linalg.newton.reduced import DENSE_ENTRY_WORK, SPARSE_ENTRY_WORK
 from ..._linalg.orderings.choice import best_tree
 from ..._linalg.orderings.graph import Graph
 from ..._types import Integers
 
-# A step's time, in operations of BLAS: for each block, for n^3 and n^2 of its order n, and for each entry of
-# a dense or a sparse Schur complement.
-_BLOCK, _CUBE, _SQUARE, _DENSE_ENTRY, _SPARSE_ENTRY = 2e5, 26.0, 6e3, 300.0, 1200.0
+# A step's time, in operations of BLAS: for each block, and for n^3 and n^2 of its order n.
+_BLOCK, _CUBE, _SQUARE = 2e5, 8.0, 2500.0
 # Each pass merges cliques that then cost this share. Taking any gain at once lets one grow far too large.
 _SHARES = (0.6, 0.75, 0.9, 1.0)
 
@@ -65,7 +65,7 @@ class _Node:
         return True
 
 
-def _cost(order: float, pivots: float, passed_on: float, entry: float = _SPARSE_ENTRY) -> float:
+def _cost(order: float, pivots: float, passed_on: float, entry: float = SPARSE_ENTRY_WORK) -> float:
     """A block's own work, and that of its front in the factorization."""
     front = pivots + passed_on
     return (
@@ -98,7 +98,7 @@ def find_cliques(order: int, pattern: Integers, entries: Integers, members: Inte
     _merge(nodes)
     nodes = [node for node in nodes if node.columns]
     cost = sum(node.cost() for node in nodes) + most_spread**3 / 3
-    if not 1.3 * cost < _cost(order, int(np.count_nonzero(counts)), 0.0, _DENSE_ENTRY):
+    if not 1.3 * cost < _cost(order, int(np.count_nonzero(counts)), 0.0, DENSE_ENTRY_WORK):
         return None
 
     numbers = {id(node): len(nodes) - 1 - at for at, node in enumerate(nodes)}

@@ -21,7 +21,7 @@ from .blocks import SplitBlock, pairs_of
 from .cliques import find_cliques
 
 # A smaller or denser block is never worth it.
-_LEAST_ORDER, _MOST_DENSITY = 60, 0.25
+_LEAST_ORDER, _MOST_DENSITY = 150, 0.25
 # What the answer takes for each entry of a whole block.
 _ANSWER_BYTES = 80.0
 

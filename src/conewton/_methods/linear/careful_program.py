@@ -1,5 +1,7 @@
 """A cone program for the careful steps: presolved, with its cones balanced, and as its KKT system."""
 
+import math
+
 import numpy as np
 import scipy.sparse
 
@@ -23,7 +25,7 @@ _WORTH_BOOSTING = 8.0
 
 def solve_carefully(problem: ConeProgram, monitor: Monitor, operations: float) -> bool:
     """Returns only if it fails: whether the paths lead away from any solution."""
-    if max(operations, 300.0 * problem.cones._layout.cones.block_size()[0]) > _MOST_OPERATIONS:
+    if operations > _MOST_OPERATIONS or 300.0 * _block_entries(problem) > _MOST_OPERATIONS:
         return False
     form = _Program(problem)
     if not form.layout.size:
@@ -36,6 +38,13 @@ def solve_carefully(problem: ConeProgram, monitor: Monitor, operations: float) -
     if solution is not None:
         monitor.give_up("the sizes in the solution differ so widely that rounding errors fail the test")
     return diverged
+
+
+def _block_entries(problem: ConeProgram) -> float:
+    try:
+        return problem.cones._layout.cones.block_size()[0]
+    except MemoryError:  # The fast steps eliminate such blocks.
+        return math.inf
 
 
 class _Program(Restatement):

@@ -19,7 +19,7 @@ from .path_following import new_path
 from .scaled_program import ScaledProgram
 
 _MOST_STEPS = 100
-# A certificate is narrowed if it has more rows than this, and A no more entries than that.
+# A certificate is narrowed if it has more rows and cones than this, and A no more entries than that.
 _FEW_ROWS, _MOST_NARROWED = 3, 50_000
 
 
@@ -77,7 +77,8 @@ def narrow_certificate(problem: ConeProgram, monitor: Monitor) -> None:
     z, layout, size = monitor.certificate[1].z, problem.cones._layout, len(problem.c)
     assert z is not None
     used, A = layout.largest_by_block(np.abs(z)) > 0.0, scipy.sparse.csr_array(problem.A)
-    if np.count_nonzero(used) <= _FEW_ROWS or A.nnz > _MOST_NARROWED or not z[layout.zero :].any():
+    blocks = np.count_nonzero(used[: layout.linear]) + np.count_nonzero(used[layout.block_starts[:-1]])
+    if blocks <= _FEW_ROWS or A.nnz > _MOST_NARROWED or not z[layout.zero :].any():
         return
     # Rows loosen in their own units, and unevenly, so that no two vertices tie.
     rates = layout.largest_by_block(abs(A) @ np.ones(size) * (1.0 + np.sin(np.arange(len(z))) ** 2))

@@ -56,6 +56,10 @@ class ProgramDefault:
             self._warm.run(program, start, monitor)
         if not is_new:
             program.update(problem, rescale=True)
+        if program.equations.layout.further and not (problem.cones.exp or problem.cones.power):
+            from .hkm_path import follow_hkm
+
+            follow_hkm(program, monitor)
         _solve_cold(program, monitor)
 
 
