@@ -12,6 +12,7 @@ import scipy.sparse
 import conewton as cn
 
 from ._formats.read import read_stream
+from ._problems.doubt import allowance
 from ._types import Sparse
 
 # Minimize (x - 1)^2 + exp(x), in AMPL's format.
@@ -73,6 +74,7 @@ def _programs() -> None:
     # A fixed variable, units that are far apart, and a ray.
     rows = [[1, 0, 0], [1, 1e-6, -1e6], [0, -1, 0]]
     cn.solve(cn.ConeProgram([1, 1, -1], rows, [1, 1, 0], cn.Cones(zero=1, nonneg=2)))
+    allowance(1e-8)  # For the closer look at an answer that is in doubt.
     # A solution far out along a cone's edge.
     cn.solve(
         cn.ConeProgram([1, 0], [[0, -1], [-1, 0], [-1, 0], [0, -2]], [-1e6, 1, -1, 0], cn.Cones(0, 1, [3]))

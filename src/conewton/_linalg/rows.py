@@ -161,5 +161,5 @@ def mirrors_itself(matrix: Rows, matched: Indices) -> bool:
 
 
 def _unsigned(indices: Any) -> Indices:
-    is_int32 = indices.dtype is _INT32 and indices.flags.c_contiguous
+    is_int32 = indices.dtype == _INT32 and indices.flags.c_contiguous
     return indices.view(_UINT32) if is_int32 else indices.astype(np.uint32)

@@ -24,10 +24,10 @@ def canonical_copy(matrix: Any) -> Sparse | None:
         return None
     pointers, indices, values = matrix.indptr, matrix.indices, matrix.data
     if not (
-        values.dtype is _DOUBLE and indices.dtype is pointers.dtype is _INDEX and len(values) == len(indices)
+        values.dtype == _DOUBLE and indices.dtype == pointers.dtype == _INDEX and len(values) == len(indices)
     ):
         return None
-    pointers, indices, values = pointers.copy(), indices.copy(), values.copy()
+    pointers, indices, values = pointers.astype(_INDEX), indices.astype(_INDEX), values.astype(_DOUBLE)
     lines, length = shape if by_rows else shape[::-1]
     if len(pointers) != lines + 1 or not _is_canonical(pointers, indices, length):
         return None

@@ -87,8 +87,8 @@ def _describe(number: float) -> str:
 
 
 def _real_copy(value: Any, name: str) -> Dense:
-    if type(value) is np.ndarray and value.dtype is _DOUBLE:
-        return value.copy()
+    if type(value) is np.ndarray and value.dtype == _DOUBLE:
+        return value.astype(_DOUBLE, "C")
     if value is None:
         raise TypeError(f"{name} must be an array of numbers, not None")
     if type(value) is not list and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):

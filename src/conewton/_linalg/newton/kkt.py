@@ -60,6 +60,7 @@ class NewtonSystem(Compiled):
     is_factored: bool  # With the matrix's present values.
     factorizations: int
     refinements: int  # The steps of the last refinement.
+    work: Vector  # Holds a refinement's residual, and is free for others in between.
     _primal_shift: float
     _dual_shift: float
     _least_pivot: float
@@ -67,13 +68,12 @@ class NewtonSystem(Compiled):
     _primal_goal: float
     _allowance: float
     _regularization: Vector
-    _residual: Vector
     _weighted: Vector
     _basis: Dense  # Corrections, each followed by its image.
 
     def __init__(self, matrix: NewtonMatrix) -> None:
         self.matrix, size = matrix, len(matrix.regularized)
-        self._regularization, self._residual = np.empty(size), np.empty(size)
+        self._regularization, self.work = np.empty(size), np.empty(size)
         self._weighted, self._basis = (
             np.empty(size - matrix.variables),
             np.empty((2 * _MOST_REFINEMENTS, size)),
@@ -111,7 +111,7 @@ class NewtonSystem(Compiled):
         """
         self._dual_goal, self._primal_goal = dual_goal, primal_goal
         self._allowance, self.refinements = 1e-5 * math.sqrt(abs(mu)) / primal_goal, 0
-        size, residual, bias = self.matrix.variables, self._residual, self._basis[0]
+        size, residual, bias = self.matrix.variables, self.work, self._basis[0]
         self._multiply(solution, residual)
         multiply(residual, -1.0)
         add_multiple(residual, 1.0, right_side)
@@ -140,7 +140,7 @@ class NewtonSystem(Compiled):
 
         Unlike plain refinement it removes, in a few steps, the few directions that regularization spoils.
         """
-        basis, residual, slow_steps = self._basis, self._residual, 0
+        basis, residual, slow_steps = self._basis, self.work, 0
         while error > 1.0 and self.refinements < _MOST_REFINEMENTS and slow_steps < 3:
             correction, image = basis[2 * self.refinements], basis[2 * self.refinements + 1]
             set_multiple(correction, 1.0, residual)

@@ -35,9 +35,14 @@ class Iterate(Compiled):
     @vector_kernel
     def take(self, other: "Iterate") -> None:
         """Copy all but the image."""
+        self.take_point(other)
+        set_multiple(self.residual, 1.0, other.residual)
+
+    @vector_kernel
+    def take_point(self, other: "Iterate") -> None:
+        """Copy all but the image and the residual."""
         set_multiple(self.point, 1.0, other.point)
         set_multiple(self.y, 1.0, other.y)
-        set_multiple(self.residual, 1.0, other.residual)
         self.merit, self.error, self.balanced_error = other.merit, other.error, other.balanced_error
 
 
@@ -91,7 +96,6 @@ class ProgramEquations(Equations):
     _P: Rows
     _A: Rows
     _starts: Indices
-    _sizes: Vector
 
     def __init__(
         self, matrix: NewtonMatrix, layout: Layout, P: Rows, A: Rows, c: Vector, b: Vector, units: Vector
@@ -99,11 +103,11 @@ class ProgramEquations(Equations):
         super().__init__(matrix, layout, c, b)
         self._P, self._A, self._starts = P, A, layout.block_starts
         self.is_linear_program = layout.linear == layout.size and not len(P.values)
-        self.residual_units, self._sizes = units, np.empty(len(units))
+        self.residual_units = units
 
     @vector_kernel
     def measure(self, iterate: Iterate) -> None:
-        size, residual, sizes = self.variables, iterate.residual, self._sizes
+        size, residual, sizes = self.variables, iterate.residual, self.newton.work
         x, z, y, Px = iterate.point[:size], iterate.point[size:], iterate.y, iterate.image[:size]
         fill(residual[:size], 0.0)
         self._P.multiply_with_sizes(x, Px, sizes)

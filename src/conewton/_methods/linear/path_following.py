@@ -12,6 +12,7 @@ root of this mu, which is the smoothing parameter of the same point.
 Moving along the iterate itself changes nothing once tau is divided out. *Centred* Newton equations solve only
 for the rest of the direction, which vanishes at a solution, so that rounding and regularization spoil less.
 On the way to a certificate tau falls fast, the whole direction is the smaller one, and it is solved for.
+Once tau has settled it is *held*, which saves a solve, until a short step calls for it again.
 """
 
 import math
@@ -22,7 +23,7 @@ from ..._cones.cone import Step
 from ..._cones.half_lines import excess
 from ..._jit import inplace_kernel, vector_kernel
 from ..._linalg.newton.kkt import USELESS
-from ..._linalg.vectors import add_multiple, dot, multiply, norm, set_multiple
+from ..._linalg.vectors import add_multiple, dot, fill, multiply, norm, set_multiple
 from ..._types import Vector
 from ..monitor import Monitor
 from .equations import Equations
@@ -43,7 +44,6 @@ class _Direction(Step):
 
     reduction: float  # The share of the residuals that a full step removes.
     kappa_target: float
-    right_side: Vector
     solution: Vector
     tau: float
     kappa: float
@@ -52,7 +52,7 @@ class _Direction(Step):
 
     def __init__(self, variables: int, rows: int) -> None:
         super().__init__(rows)
-        self.right_side, self.solution = np.empty(variables + rows), np.empty(variables + rows)
+        self.solution = np.empty(variables + rows)
 
 
 class Path(Stepper):
@@ -72,8 +72,8 @@ class Path(Stepper):
     _tau_rate: float
     _expected_error: float
     _centred: float
+    _holds_tau: bool
     _tau_row: Vector
-    _tau_column: Vector
     _tau_response: Vector
     _tau_pivot: float
     _tau_residual: float
@@ -85,12 +85,7 @@ class Path(Stepper):
         size = len(equations.c), len(equations.b)
         self.is_cautious = bool(equations.layout.further)
         self._direction, self._trial = _Direction(*size), _Direction(*size)
-        lines = size[0] + size[1]
-        self._tau_row, self._tau_column, self._tau_response = (
-            np.empty(lines),
-            np.empty(lines),
-            np.empty(lines),
-        )
+        self._tau_row, self._tau_response = np.empty(sum(size)), np.empty(sum(size))
 
     def follow(
         self,
@@ -156,12 +151,14 @@ class Path(Stepper):
     def _is_gaining(self) -> bool:
         current, best = self.current, self.best
         self._idle += 1
+        # A smaller residual of the embedding leads to a certificate, unless a solution is already near.
+        may_diverge = self.kappa > 1e-9 or best.error > 1e-6
         if current.error < 0.9 * best.error or (
-            1e-20 < self._left < 0.5 * self._least_left and self.length > 0.1
+            1e-20 < self._left < 0.5 * self._least_left and self.length > 0.1 and may_diverge
         ):
             self._idle, self._least_left = 0, self._left
         if current.error < best.error:
-            best.take(current)
+            best.take_point(current)
         self.left_cone = not (self.kappa > 0.0 and current.merit + self._gap < math.inf)
         if (
             self.left_cone
@@ -176,25 +173,43 @@ class Path(Stepper):
     @inplace_kernel
     def _factor(self) -> None:
         """Factor the Newton equations, and eliminate the step of tau."""
-        equations, current, row, column = self.equations, self.current, self._tau_row, self._tau_column
+        equations, current, row, column = (
+            self.equations,
+            self.current,
+            self._tau_row,
+            self.equations.newton.work,
+        )
         size = equations.variables
         equations.newton.factor()
         self._centred = 1.0 if self._tau_rate > -0.3 else 0.0
+        self._holds_tau = (
+            self._is_bold() and self.length > 0.3 and abs(self._tau_rate) < 0.2 and self.kappa < 1.0
+        )
+        if self._holds_tau:
+            return
         if self._centred:
-            set_multiple(column, -1.0, current.residual)
             set_multiple(row[:size], 1.0, current.residual)
-            set_multiple(row[size:], 1.0, column[size:])
-            add_multiple(column[size:], 2.0, current.y)
+            set_multiple(row[size:], -1.0, current.residual[size:])
             self._tau_residual = pivot = self._gap * (equations.degree + 1.0)
         else:
             pivot = self.kappa + equations.gap_terms(current, row)
-            set_multiple(column[:size], -1.0, equations.c)
-            set_multiple(column[size:], 1.0, equations.b)
             self._tau_residual = (
                 pivot + dot(equations.c, current.point) + dot(equations.b, current.point[size:])
             )
+        fill(column, 0.0)
+        self._add_tau_column(1.0, column)
         equations.newton.matrix.solve(column, self._tau_response)
         self._tau_pivot = pivot - dot(row, self._tau_response)
+
+    @vector_kernel
+    def _add_tau_column(self, factor: float, vector: Vector) -> None:
+        equations, size = self.equations, self.equations.variables
+        if self._centred:
+            add_multiple(vector, -factor, self.current.residual)
+            add_multiple(vector[size:], 2.0 * factor, self.current.y)
+        else:
+            add_multiple(vector[:size], -factor, equations.c)
+            add_multiple(vector[size:], factor, equations.b)
 
     @inplace_kernel
     def _predict_and_correct(self) -> tuple[float, float]:
@@ -252,15 +267,28 @@ class Path(Stepper):
     @vector_kernel
     def _solve(self, direction: _Direction, reduction: float, kappa_target: float) -> None:
         """Fill in a direction whose target is set."""
-        equations, right_side, solution = self.equations, direction.right_side, direction.solution
+        equations, right_side, solution = self.equations, self.equations.newton.work, direction.solution
         direction.reduction, direction.kappa_target = reduction, kappa_target
-        set_multiple(right_side, -reduction, self.current.residual)
-        products = equations.cones.add_slack(direction.target, 0.0, 1.0, right_side[equations.variables :])
+        products = self._set_right_side(direction, right_side)
         equations.newton.matrix.solve(right_side, solution)
-        balance = reduction * self._tau_residual - kappa_target - self._centred * products
-        direction.tau = (balance + dot(self._tau_row, solution)) / self._tau_pivot
-        add_multiple(solution, direction.tau, self._tau_response)
+        direction.tau = 0.0
+        if not self._holds_tau:
+            balance = reduction * self._tau_residual - kappa_target - self._centred * products
+            direction.tau = (balance + dot(self._tau_row, solution)) / self._tau_pivot
+            add_multiple(solution, direction.tau, self._tau_response)
         self._complete(direction)
+
+    @vector_kernel
+    def _set_right_side(self, direction: _Direction, vector: Vector) -> float:
+        """Without tau's share. Returns the target's sum of products."""
+        set_multiple(vector, -direction.reduction, self.current.residual)
+        return self.equations.cones.add_slack(direction.target, 0.0, 1.0, vector[self.equations.variables :])
+
+    @inplace_kernel
+    def _set_whole_right_side(self, direction: _Direction, vector: Vector) -> None:
+        self._set_right_side(direction, vector)
+        if direction.tau:
+            self._add_tau_column(direction.tau, vector)
 
     @vector_kernel
     def _complete(self, direction: _Direction) -> None:
@@ -284,10 +312,9 @@ class Path(Stepper):
         floor = 0.01 * max(max(dual, primal), self._gap * (equations.degree + 1.0) / (x_size + z_size))
         dual_goal = _DIRECTION_ERROR * max(max(dual, floor), 1e-15 * z_size)
         primal_goal = _DIRECTION_ERROR * max(max(primal, floor), 1e-15 * x_size)
-        add_multiple(direction.right_side, direction.tau, self._tau_column)
-        error = equations.newton.refine(
-            direction.solution, direction.right_side, dual_goal, primal_goal, self._gap
-        )
+        right_side = self._tau_response  # That has served by now.
+        self._set_whole_right_side(direction, right_side)
+        error = equations.newton.refine(direction.solution, right_side, dual_goal, primal_goal, self._gap)
         self._expected_error = 1.0 if equations.newton.refinements else _ERROR_GROWTH * max(error, 1e-6)
         if equations.newton.refinements:
             self._complete(direction)

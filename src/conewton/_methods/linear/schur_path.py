@@ -80,10 +80,12 @@ class SchurPath(Path):
             return super()._recentred(mu)
         return self._direction
 
+    def _set_whole_right_side(self, direction: _Direction, vector: Vector) -> None:
+        super()._set_whole_right_side(direction, vector)
+        vector[self.equations.variables :][self._matrix.primal_rows] = 0.0
+
     def _refine(self, direction: _Direction) -> float:
         self._restore()
-        size, rows = self.equations.variables, self._matrix.primal_rows
-        direction.right_side[size:][rows] = self._tau_column[size:][rows] = 0.0
         self._expected_error = 1.0  # Always measured, as that also yields the step of z.
         error = super()._refine(direction)
         if not error <= 1.0 or self.equations.newton.refinements > 1:
