@@ -76,6 +76,9 @@ def _trial(name: str, problem: cn.ConeProgram, options: argparse.Namespace) -> T
 
 def _summary(sets: dict[str, list[Trial | None]]) -> Iterator[list[object]]:
     everything = {"all": [trial for trials in sets.values() for trial in trials]} if len(sets) > 1 else {}
+    if everything:  # The active-set method factors once cold, and never warm, which counts as no gain.
+        dearer = [trial for trial in everything["all"] if trial and trial.cold.factorizations > 1]
+        everything["more than one factorization cold"] = dearer
     for name, trials in (sets | everything).items():
         solvable = [trial for trial in trials if trial and trial.cold.solved]
         both = [trial for trial in solvable if trial.warm.solved]

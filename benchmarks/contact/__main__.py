@@ -112,7 +112,7 @@ def _summarize(groups, solvers, tol):
 def step_through_time(steps, time_limit):
     """The pile of the example, larger. Each step is solved from the last and from no reactions."""
     pile, result, before, rows = Pile(5, 5), None, None, []
-    for stretch in ("Falling and settling", "The steps after those"):
+    for stretch in ("Falling", "Settling", "At rest"):
         seconds, passes, contacts = np.zeros(2), np.zeros(2, int), 0
         for _ in range(steps):
             problem, now = pile.problem()

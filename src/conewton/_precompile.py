@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from threadpoolctl import threadpool_limits
 
 import conewton as cn
 
 from ._formats.read import read_stream
+from ._linalg.symmetric.ldl import SparseLDL
+from ._linalg.symmetric.team import with_team
 from ._problems.doubt import allowance
 from ._types import Sparse
 
@@ -27,6 +30,7 @@ def compile_all(report: Callable[[str], None]) -> None:
     """Compile what is not in the cache yet, and report each group as it is done."""
     groups = {
         "linear, quadratic and second-order cone programs": _programs,
+        "threads": _threads,
         "semidefinite cones": _semidefinite,
         "exponential and power cones": _nonsymmetric,
         "linear complementarity": _linear_complementarity,
@@ -81,6 +85,12 @@ def _programs() -> None:
     )
 
 
+def _threads() -> None:
+    factors = SparseLDL(*np.array(np.triu_indices(50, 1), np.uint32), np.ones(50))
+    with threadpool_limits(2):
+        with_team(factors, lambda: None)
+
+
 def _semidefinite() -> None:
     rng = np.random.default_rng(0)
     for orders, variables in (([2, 3], 4), ([30], 20), ([4] * 30, 20)):
@@ -100,13 +110,17 @@ def _semidefinite() -> None:
 def _nonsymmetric() -> None:
     rng = np.random.default_rng(0)
     for orders in ((), (2,)):
-        cones = cn.Cones(nonneg=1, psd=orders, exp=1, power=[0.3])
-        _program(cones, rng.standard_normal((cones.size, 3)))
+        for half_lines, variables in ((1, 3), (150, 60)):
+            cones = cn.Cones(nonneg=half_lines, psd=orders, exp=1, power=[0.3])
+            _program(cones, rng.standard_normal((cones.size, variables)))
+        cn.solve(
+            cn.ConeProgram([-1], -cones._layout.identity()[:, None], np.zeros(cones.size), cones)
+        )  # A ray.
 
 
 def _linear_complementarity() -> None:
     rng = np.random.default_rng(0)
-    for size, soc in ((5, ()), (5, (3,)), (400, ()), (400, (3, 20))):
+    for size, soc in ((5, ()), (5, (3,)), (500, ()), (500, (3, 20))):
         cones, q = cn.Cones(1, size - 1 - sum(soc), soc), rng.standard_normal(size)
         for M in (_banded(size), _banded(size, 0.3), _banded(size, 0.3).toarray()):
             _solve_and_change(cn.LinearComplementarity(M, q, cones), q=q + 0.1)
@@ -145,7 +159,6 @@ def _contact() -> None:
     rng = np.random.default_rng(0)
     for rows, rolling in ((2, None), (3, None), (3, 0.1), (5, 0.1)):
         for count in (1, 60):
-            # With fewer freedoms than rows, sweeps alone do not finish.
             H = scipy.sparse.random_array(
                 (count + 2, rows * count), density=3 / (count + 2), random_state=rng
             )
@@ -160,8 +173,12 @@ def _contact() -> None:
                 mass, H, f, np.zeros(rows * count), mu, mu_rolling=rolling
             )
             _solve_and_change(bodies, mu=0.9 * mu)
+            for problem in (bodies, cn.FrictionContact(W, H.T @ f, mu, mu_rolling=rolling)):
+                cn.solve(problem, tol=1e-300, max_iter=12)  # Newton steps begin once sweeps gain no more.
 
 
 def _readers() -> None:
     for text in (_MPS, _NL):
-        cn.solve(read_stream(io.BytesIO(text.replace("|", "\n").encode())))
+        problem: Any = read_stream(io.BytesIO(text.replace("|", "\n").encode()))
+        cn.solve(problem)
+    problem._model.functions.degrees()  # Pyomo and AMPL ask whether a model is linear or quadratic.

@@ -102,6 +102,7 @@ def test_chains_of_defined_variables_keep_a_sparse_pattern_that_never_changes():
 
 
 SAVED = {
+    "no-break spaces": lambda text: text.replace(" ", "\xa0").encode(),
     "text": str.encode,
     "binary": as_binary,
     "big-endian": lambda text: as_binary(text, ">"),

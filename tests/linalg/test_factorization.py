@@ -1,5 +1,7 @@
 """The sparse factorization and the Newton matrices, against dense linear algebra."""
 
+import threading
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -19,6 +21,7 @@ from conewton._linalg.orderings.elimination_tree import EliminationTree
 from conewton._linalg.orderings.graph import Graph
 from conewton._linalg.orderings.minimum_fill import minimum_fill_order
 from conewton._linalg.rows import Rows
+from conewton._linalg.symmetric import team
 from conewton._linalg.symmetric.ldl import SparseLDL
 from conewton._linalg.symmetric.team import with_team
 
@@ -112,6 +115,14 @@ def test_a_team_makes_the_very_same_factors():
             with threadpool_limits(1):
                 np.testing.assert_array_equal(factors.solve(right_side), alone)
     assert len(factors.task_starts) > 10
+
+
+def test_a_serial_blas_of_another_package_does_not_disband_the_team():
+    pytest.importorskip("scs")
+    team._blas.cache_clear()
+    factors = SparseLDL(*edges(grid(8, 3))[:2], np.ones(8**3))
+    with threadpool_limits(2):
+        assert with_team(factors, threading.active_count) == threading.active_count() + 1
 
 
 def test_a_vanishing_pivot_is_replaced():

@@ -16,7 +16,7 @@ _OPENING = re.compile(
 
 def is_nl(head: bytes) -> bool:
     """Whether a file that starts with these bytes is an .nl file."""
-    return _OPENING.match(head.decode(encoding_of(head), "replace")) is not None
+    return _OPENING.match(head.decode(encoding_of(head), "replace").replace("\xa0", " ")) is not None
 
 
 def read_nl(stream: IO[bytes], stored_size: int, path: str | None = None) -> Any:

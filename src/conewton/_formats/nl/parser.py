@@ -37,12 +37,12 @@ class Header(NamedTuple):
 
 
 def read_header(source: TextSource) -> Header:
-    first = source.line()
+    first = " ".join(source.line().split())
     if not re.fullmatch(r"[gbGB]\d?(\s+[-+.\deE]{1,30}){0,10}", first, re.ASCII):
         source.fail(f"an .nl file starts with g or b and its options, not {quoted(first)}")
     counts = []
     for fewest in _FEWEST:
-        line = source.line()
+        line = " ".join(source.line().split())
         if not re.fullmatch(rf"\d{{1,18}}(\s+-?\d{{1,18}}){{{fewest - 1},9}}", line, re.ASCII):
             source.fail(f"expected {fewest} or more counts in the header, not {quoted(line)}")
         counts.append([max(int(word), 0) for word in line.split()] + [0] * 4)

@@ -22,7 +22,12 @@ _BLAS_LOCK = threading.Lock()
 
 @cache
 def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+    """Those that can have threads. Some packages, such as SCS, load a serial BLAS of their own."""
+    found = ThreadpoolController().select(user_api="blas")
+    threaded = [
+        library["filepath"] for library in found.info() if library.get("threading_layer") != "disabled"
+    ]
+    return found.select(filepath=threaded)
 
 
 def with_team(factors: SparseLDL, task: Callable[[], _Value]) -> _Value:
