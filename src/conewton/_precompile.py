@@ -86,7 +86,8 @@ def _programs() -> None:
 
 
 def _threads() -> None:
-    factors = SparseLDL(*np.array(np.triu_indices(50, 1), np.uint32), np.ones(50))
+    first, second = np.array(np.triu_indices(50, 1), np.uint32)
+    factors = SparseLDL(first, second, np.ones(50))
     with threadpool_limits(2):
         with_team(factors, lambda: None)
 

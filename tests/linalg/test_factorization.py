@@ -24,6 +24,7 @@ from conewton._linalg.rows import Rows
 from conewton._linalg.symmetric import team
 from conewton._linalg.symmetric.ldl import SparseLDL
 from conewton._linalg.symmetric.team import with_team
+from conewton._methods.linear.scaled_program import ScaledProgram
 
 seeds = st.integers(0, 2**32 - 1)
 NO_HOSTS = np.zeros(0, np.uint32)
@@ -197,3 +198,12 @@ def test_on_the_central_path_the_smoothing_and_nesterov_todd_matrices_agree(seed
     assert cones.scale(split.plus, split.minus) == pytest.approx(0.09 * layout.degree)
     H, vector = SpectralOperator(layout, cones.weights, cones.frames), rng.standard_normal(layout.size)
     np.testing.assert_allclose(H @ (split.minus_slope @ vector), split.plus_slope @ vector, atol=1e-10)
+
+
+def test_a_fixed_variable_in_a_cone_leaves_dense_data_dense():
+    rng, cones = np.random.default_rng(0), cn.Cones(zero=31, soc=[800])
+    rows = np.vstack([np.eye(1, 800), rng.standard_normal((30, 800))])
+    b = np.concatenate([rows[:, 0], np.zeros(800)])
+    problem = cn.ConeProgram(rng.standard_normal(800), np.vstack([rows, -np.eye(800)]), b, cones)
+    assert type(ScaledProgram(problem).equations.newton.matrix.elimination) is RowElimination
+    assert cn.solve(problem).success

@@ -15,38 +15,33 @@ from ..._cones.spectral import SpectralOperator
 from ..._types import Dense, Mask, Vector
 from ..memory import require_memory
 from ..rows import Rows
+from .choice import DENSITY
 from .dense_blocks import Selection, add_blocks, apply_to_rows, densify
 from .kkt import NewtonMatrix
 
-# Dense storage is used if it has at most this many entries for each nonzero of the data.
-_DENSITY = 4.0
 # Below this order of the reduced matrix the compiled sparse kernels win.
 _LEAST_ORDER = 16
 
 
 def dense_kkt(P: Rows, A: Rows, layout: Layout) -> NewtonMatrix | None:
-    """The cheaper of the two eliminations, or None if the data is sparse."""
-    if layout.further:
-        return None
+    """The cheaper of the two eliminations, or None if neither suits data that `may_be_dense`."""
     variables, lengths = len(P.pointers) - 1, A.lengths
     entries = len(P.values) + len(A.values)
-    if int(np.count_nonzero(lengths > 1)) * variables > _DENSITY * entries:
-        return None
     bounds = _all_rows(layout, lengths <= 1)
     bounds[: layout.zero] = False
     costs: dict[float, tuple[type[DenseKKT], Selection]] = {}
     if np.array_equal(P.columns, P.row_of_entry()):
         simple = Selection(layout, _separable(P, A, layout, bounds))
         rows = layout.size - simple.layout.size
-        if rows >= _LEAST_ORDER and rows * max(rows, variables) <= _DENSITY * entries:
+        if rows >= _LEAST_ORDER and rows * max(rows, variables) <= DENSITY * entries:
             costs[rows**2 * (variables + rows / 3)] = (RowElimination, simple)
     simple = Selection(layout, bounds)
     rows = layout.size - simple.layout.size
-    if variables >= _LEAST_ORDER and variables * max(rows, variables) <= _DENSITY * entries:
+    if variables >= _LEAST_ORDER and variables * max(rows, variables) <= DENSITY * entries:
         costs[variables**2 * (rows + variables / 3)] = (VariableElimination, simple)
     if not costs:
         return None
-    require_memory(8.0 * 4.0 * _DENSITY * entries)
+    require_memory(8.0 * 4.0 * DENSITY * entries)
     form, simple = costs[min(costs)]
     return _DenseMatrix(form(P, A, layout, simple), P, A, layout)
 

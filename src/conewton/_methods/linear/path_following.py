@@ -12,7 +12,8 @@ root of this mu, which is the smoothing parameter of the same point.
 Moving along the iterate itself changes nothing once tau is divided out. *Centred* Newton equations solve only
 for the rest of the direction, which vanishes at a solution, so that rounding and regularization spoil less.
 On the way to a certificate tau falls fast, the whole direction is the smaller one, and it is solved for.
-Once tau has settled it is *held*, which saves a solve, until a short step calls for it again.
+On half lines alone, a tau that has settled is *held* until a step is short, which saves a solve. On other
+cones that costs more steps than it saves.
 """
 
 import math
@@ -182,9 +183,8 @@ class Path(Stepper):
         size = equations.variables
         equations.newton.factor()
         self._centred = 1.0 if self._tau_rate > -0.3 else 0.0
-        self._holds_tau = (
-            self._is_bold() and self.length > 0.3 and abs(self._tau_rate) < 0.2 and self.kappa < 1.0
-        )
+        has_settled = self.length > 0.3 and abs(self._tau_rate) < 0.2 and self.kappa < 1.0
+        self._holds_tau = has_settled and self._is_bold_on_half_lines()
         if self._holds_tau:
             return
         if self._centred:
@@ -223,16 +223,16 @@ class Path(Stepper):
         mu, reduction = centring * self._gap, 1.0 - centring * (_BOLD_LAG if is_bold else 1.0)
         cones.correct(predictor, mu, direction.target)
         self._solve(direction, reduction, self.kappa + predictor.kappa * predictor.tau - mu)
-        least = (
-            _LEAST_LINEAR_FRACTION
-            if is_bold and self.equations.linear == len(self.current.y)
-            else _LEAST_FRACTION
-        )
+        least = _LEAST_LINEAR_FRACTION if self._is_bold_on_half_lines() else _LEAST_FRACTION
         return min(max(predictor.length, least), _MOST_FRACTION), mu
 
     @inplace_kernel
     def _is_bold(self) -> bool:
         return not self.is_cautious and self._centred > 0.0
+
+    @inplace_kernel
+    def _is_bold_on_half_lines(self) -> bool:
+        return self._is_bold() and self.equations.linear == len(self.current.y)
 
     @inplace_kernel
     def _closeness_apart(self, direction: _Direction) -> tuple[float, float]:

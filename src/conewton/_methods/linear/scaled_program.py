@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._cones.layout import Layout
 from ..._jit import inplace_kernel
-from ..._linalg.newton.choice import newton_matrix
+from ..._linalg.newton.choice import may_be_dense, newton_matrix
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import max_norm
 from ..._presolve.reductions import Reductions
@@ -29,7 +29,10 @@ class ScaledProgram(ScaledSystem):
 
     def __init__(self, problem: ConeProgram, *, second_attempt: bool = False) -> None:
         self._second_attempt, self.problem = second_attempt, problem
-        self._kept = Reductions(*problem._rows(), problem.cones._layout, may_fix=not second_attempt)
+        (P, A), layout = problem._rows(), problem.cones._layout
+        # A fixed variable leaves a constant row in its cone, which a dense elimination cannot take apart.
+        keeps_variables = second_attempt or (layout.soc_count > 0 and may_be_dense(P, A, layout))
+        self._kept = Reductions(P, A, layout, may_fix=not keeps_variables)
         self._kept.find(problem.b)
         self._build()
 
