@@ -1,4 +1,4 @@
-"""Solvers for complementarity problems, programs and inequality systems over second-order cones.
+"""Solvers for complementarity problems, programs and inequality systems over cones.
 
 State a problem and call `solve`. Names load on first use, so importing the package is quick.
 """
