@@ -114,9 +114,8 @@ def _nonsymmetric() -> None:
         for half_lines, variables in ((1, 3), (150, 60)):
             cones = cn.Cones(nonneg=half_lines, psd=orders, exp=1, power=[0.3])
             _program(cones, rng.standard_normal((cones.size, variables)))
-        cn.solve(
-            cn.ConeProgram([-1], -cones._layout.identity()[:, None], np.zeros(cones.size), cones)
-        )  # A ray.
+        ray = -cones._layout.identity()[:, None]
+        cn.solve(cn.ConeProgram([-1], ray, np.zeros(cones.size), cones))
 
 
 def _linear_complementarity() -> None:

@@ -64,6 +64,7 @@ def _screen(
             miss = max(-slack[row], 0.0) if y[row] < 1e19 else 0.0
         errors[size + row] = miss
         if A.pointers[row] == A.pointers[row + 1] and abs(b[row]) <= residue:
+            # With terms of 1 it is not faint either. A cone's rows share their terms, so those get none.
             errors[size + row], terms[size + row] = 0.0, 1.0 if row < starts[0] else 0.0
         gap_terms += abs(b[row] * z[row])
         terms[size + row] += abs(b[row])

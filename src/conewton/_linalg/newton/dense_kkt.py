@@ -15,8 +15,8 @@ from ..._cones.spectral import SpectralOperator
 from ..._types import Dense, Mask, Vector
 from ..memory import require_memory
 from ..rows import Rows
-from .choice import DENSITY
 from .dense_blocks import Selection, add_blocks, apply_to_rows, densify
+from .density import DENSITY
 from .kkt import NewtonMatrix
 
 # Below this order of the reduced matrix the compiled sparse kernels win.

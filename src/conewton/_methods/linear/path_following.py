@@ -174,13 +174,8 @@ class Path(Stepper):
     @inplace_kernel
     def _factor(self) -> None:
         """Factor the Newton equations, and eliminate the step of tau."""
-        equations, current, row, column = (
-            self.equations,
-            self.current,
-            self._tau_row,
-            self.equations.newton.work,
-        )
-        size = equations.variables
+        equations, current, row = self.equations, self.current, self._tau_row
+        size, column = equations.variables, equations.newton.work
         equations.newton.factor()
         self._centred = 1.0 if self._tau_rate > -0.3 else 0.0
         has_settled = self.length > 0.3 and abs(self._tau_rate) < 0.2 and self.kappa < 1.0

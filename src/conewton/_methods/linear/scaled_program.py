@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._cones.layout import Layout
 from ..._jit import inplace_kernel
-from ..._linalg.newton.choice import may_be_dense, newton_matrix
+from ..._linalg.newton.choice import newton_matrix
+from ..._linalg.newton.density import may_be_dense
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import max_norm
 from ..._presolve.reductions import Reductions
