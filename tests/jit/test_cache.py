@@ -12,14 +12,14 @@ CALLER = """
 from ._callee import base
 from ._jit import kernel
 
-@kernel
+@kernel(allocates=True)
 def total():
     return base() + 1
 """
 CALLEE = """
 from ._jit import kernel
 
-@kernel
+@kernel(allocates=True)
 def base():
     return {}
 """

@@ -9,7 +9,7 @@ import pytest
 
 import conewton as cn
 from benchmarks import planted
-from conewton._jit import Compiled, compile_seconds, inplace_kernel, number_of, rank_of
+from conewton._jit import Compiled, compile_seconds, kernel, number_of, rank_of
 from conewton._jit.kernels import Kernel
 from conewton._jit.pipelines import KernelCompiler
 from conewton._linalg.vectors import max_norm
@@ -24,7 +24,7 @@ class Part(Compiled):
     def __init__(self):
         self.vector, self.table = np.arange(4.0), np.arange(6.0).reshape(2, 3)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def add(self, amount):
         self.calls += 1
         self.vector[1] += amount
@@ -44,7 +44,7 @@ class Owner(Compiled):
     def __init__(self, part):
         self.part, self.numbers = part, np.arange(3, dtype=np.uint32)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def repeat(self, times):
         for _ in range(times):
             self.total += self.part.add(2.0) + self.numbers[2]
@@ -60,7 +60,7 @@ def test_methods_do_the_same_compiled_and_interpreted(part):
     assert owner.part.vector.tolist() == [0.0, 5.0, 2.0, 3.0]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def extremes(a, b):
     return max(a, b), min(a, b), max(a, b, 1), number_of(max(rank_of(abs(a)), rank_of(abs(b))))
 

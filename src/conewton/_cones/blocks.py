@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .._jit import inplace_kernel, summing_kernel
+from .._jit import kernel
 from .._types import Dense, Indices, Matrix, Sparse, Vector
 from .layout import Layout
 from .second_order import places_of
@@ -85,7 +85,7 @@ def _further_blocks(operator: SpectralOperator) -> Sparse:
     return -(lower + lower.T + scipy.sparse.diags_array(diagonal))
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _second_order_terms(
     starts: Indices, eigenvalues: Vector, frames: Vector, diagonal: Vector, columns: Dense, rows: Dense
 ) -> None:
@@ -100,7 +100,7 @@ def _second_order_terms(
                 columns[term, row] = 0.5 * (eigenvalues[pair + term] - eigenvalues[rest]) * rows[term, row]
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _multiply(
     starts: Indices, diagonal: Vector, columns: Dense, rows: Dense, matrix: Dense, product: Dense
 ) -> None:
@@ -121,7 +121,7 @@ def _multiply(
                     product[row, column] += columns[term, row] * combined[column]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _add(starts: Indices, diagonal: Vector, columns: Dense, rows: Dense, matrix: Dense) -> None:
     for row in range(len(diagonal)):
         matrix[row, row] += diagonal[row]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import summing_kernel
+from .._jit import kernel
 from .._linalg.blas import LEFT, PLAIN, RIGHT, TRANSPOSED, UPPER, routine
 from .._types import Vector
 from .triangles import ROOT_HALF, Triangles, dpotrf, dtrsm, dtrsv, mirror
@@ -17,7 +17,7 @@ _LANCZOS_STEPS = 60
 FINE = 2e-3  # The accuracy of an estimate that a step relies on.
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def weighted_closeness(blocks: Triangles, weights: Vector, step: Vector, closest: float) -> float:
     """From the identity, of a step of all blocks that is multiplied by the weights entry by entry."""
     matrix, work = blocks.space()
@@ -33,7 +33,7 @@ def weighted_closeness(blocks: Triangles, weights: Vector, step: Vector, closest
     return closest
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def closeness_beside(
     step: Vector, root: Vector, n: int, closest: float, accuracy: float, work: Vector
 ) -> float:
@@ -67,7 +67,7 @@ def closeness_beside(
     return max(closest, -work[0])
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _least_eigenvalue(matrix: Vector, root: Vector, n: int, accuracy: float, work: Vector) -> float:
     """An estimate, by the Lanczos method, less its last change. The root may be empty."""
     most, info = min(_LANCZOS_STEPS, n), np.empty(1, np.int32)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Compiled, inplace_kernel
+from .._jit import Compiled, kernel
 from .._types import Indices, Integers, Vector
 
 
@@ -90,11 +90,11 @@ class Cone(Compiled):
         """Move to the nearest point of the dual cone."""
         raise NotImplementedError
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def keep_inside(self, y: Vector, z: Vector) -> None:
         """Give a margin to points of K and of its dual that rounding errors could put outside."""
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def settle(self, y: Vector, z: Vector) -> None:
         """Move to points of K and of its dual that a user's own test finds inside."""
         self.project(y)
@@ -145,12 +145,12 @@ class Cone(Compiled):
         """
         raise NotImplementedError
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def shorten(self, step: Step, length: float) -> float:
         """The length to take, for a cone whose iterates must keep near the central path."""
         return length
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def discount(self, allowance: float, power: float, errors: Vector) -> None:
         """Multiply errors of H dz that rounding makes unavoidable by the power, 1 or -1, of a factor.
 
@@ -163,7 +163,7 @@ class Cone(Compiled):
         """The number of entries below the diagonal, and the pivot, 1 or -1, of each unknown that it adds."""
         return 0, []
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def block_pattern(self, offset: int, added: int, first: Indices, second: Indices) -> tuple[int, int]:
         """List the entries, and count them and the added unknowns. Row i is unknown ``offset + i``."""
         return 0, 0

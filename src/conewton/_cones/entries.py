@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import Compiled, inplace_kernel
+from .._jit import Compiled, kernel
 from .._types import Integers, Mask, Vector
 from .triangles import ROOT_HALF, Triangles
 
@@ -28,7 +28,7 @@ class Entries(Compiled):
         self.first = ((np.sqrt(8.0 * places + 1.0) - 1.0) / 2.0).astype(np.int64)
         self.second = places - self.first * (self.first + 1) // 2
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def add_product(self, block: int, n: int, factor: float, F: Vector, V: Vector, total: Vector) -> None:
         """Add a multiple of FV to a square matrix. V is a vector of all blocks, with these entries."""
         for entry in range(self.pointers[block], self.pointers[block + 1]):
@@ -39,7 +39,7 @@ class Entries(Compiled):
                 _add_column(n, ROOT_HALF * value, F[i * n :], total[j * n :])
                 _add_column(n, ROOT_HALF * value, F[j * n :], total[i * n :])
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def sample(self, block: int, n: int, F: Vector, G: Vector, factor: float, V: Vector) -> None:
         """Write these entries of a multiple of F'G + G'F."""
         for entry in range(self.pointers[block], self.pointers[block + 1]):
@@ -50,7 +50,7 @@ class Entries(Compiled):
             V[self.rows[entry]] = factor * (total if i == j else total / ROOT_HALF)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _add_column(n: int, factor: float, column: Vector, total: Vector) -> None:
     for at in range(n):
         total[at] += factor * column[at]

@@ -43,7 +43,7 @@ def _root(layout: Layout, x: Vector, z: Vector, mu: float) -> Vector:
     return root
 
 
-@kernel
+@kernel(allocates=True)
 def _root_of_squares(starts: Indices, x: Vector, z: Vector, shift: float, root: Vector) -> None:
     for row in range(starts[0]):
         root[row] = math.sqrt(x[row] * x[row] + z[row] * z[row] + shift)

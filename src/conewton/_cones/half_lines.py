@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._jit import inplace_kernel, number_of, ordered_kernel, rank_of, vector_kernel
+from .._jit import kernel, number_of, rank_of
 from .._types import Vector
 from .cone import Cone, Split, Step
 
@@ -23,23 +23,23 @@ class HalfLines(Cone):
         self.first, self.end, self.weights, self.frames = first, end, weights, frames
         self._y, self._products, self._z_inverses = np.empty(end), np.empty(end), np.empty(end)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def unit(self, vector: Vector) -> None:
         for row in range(self.first, self.end):
             vector[row] = 1.0
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def project(self, vector: Vector) -> None:
         for row in range(self.first):
             vector[row] = 0.0
         self.project_dual(vector)
 
-    @ordered_kernel
+    @kernel()
     def project_dual(self, vector: Vector) -> None:
         for row in range(self.first, self.end):
             vector[row] = 0.0 if vector[row] < 0.0 else vector[row]
 
-    @ordered_kernel
+    @kernel()
     def split(self, vector: Vector, mu: float, parts: Split) -> None:
         plus, minus, plus_slope, minus_slope, _ = parts
         for row in range(self.first):
@@ -48,12 +48,12 @@ class HalfLines(Cone):
             plus[row], minus[row] = split_number(vector[row], mu)
             plus_slope[row], minus_slope[row] = shares(plus[row], minus[row])
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def apply(self, eigenvalues: Vector, frames: Vector, vector: Vector, product: Vector) -> None:
         for row in range(self.end):
             product[row] = eigenvalues[row] * vector[row]
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def miss(self, y: Vector, residual: Vector, units: Vector) -> float:
         largest = 0
         for row in range(self.first):
@@ -62,7 +62,7 @@ class HalfLines(Cone):
             largest = max(largest, rank_of(units[row] * (residual[row] - y[row])))
         return number_of(largest)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def scale(self, y: Vector, z: Vector) -> float:
         weights, kept, products, inverses = self.weights, self._y, self._products, self._z_inverses
         total, outside = 0.0, 0
@@ -73,24 +73,24 @@ class HalfLines(Cone):
             outside += not products[row] > 0.0
         return math.nan if outside else total
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def predict(self, target: Vector) -> None:
         self.unit(target)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def correct(self, predictor: Step, mu: float, target: Vector) -> None:
         dy, dz, products = predictor.y, predictor.z, self._products
         for row in range(self.first, self.end):
             target[row] = 1.0 + dy[row] * dz[row] - mu / products[row]
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def recentre(self, step: Step, length: float, mu: float, target: Vector) -> None:
         dy, dz, old, products = step.y, step.z, step.target, self._products
         for row in range(self.first, self.end):
             product = products[row] * (1.0 + length * dy[row]) * (1.0 + length * dz[row])
             target[row] = old[row] + excess(product, 0.1 * mu, 10.0 * mu) / products[row]
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def add_slack(self, scaled: Vector, along: float, factor: float, vector: Vector) -> float:
         y, products, total = self._y, self._products, 0.0
         for row in range(self.first, self.end):
@@ -98,7 +98,7 @@ class HalfLines(Cone):
             total += products[row] * scaled[row]
         return total
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def complete(self, dz: Vector, along: float, step: Step) -> float:
         target, y, z, inverses = step.target, step.y, step.z, self._z_inverses
         y_rank = z_rank = 0
@@ -109,7 +109,7 @@ class HalfLines(Cone):
         step.y_closeness, step.z_closeness = number_of(y_rank), number_of(z_rank)
         return max(step.y_closeness, step.z_closeness)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def block_values(self, diagonal: Vector, entries: Vector) -> int:
         weights = self.weights
         for row in range(self.end):
@@ -117,7 +117,7 @@ class HalfLines(Cone):
         return 0
 
 
-@ordered_kernel
+@kernel()
 def split_number(value: float, mu: float) -> tuple[float, float]:
     """(a + sqrt(a^2 + 4 mu^2)) / 2 at a and at -a: the smoothing of Chen, Harker, Kanzow and Smale."""
     root = math.sqrt(value * value + 4.0 * mu * mu)
@@ -129,14 +129,14 @@ def split_number(value: float, mu: float) -> tuple[float, float]:
     return (larger, smaller) if value > 0.0 else (smaller, larger)
 
 
-@ordered_kernel
+@kernel()
 def shares(plus: float, minus: float) -> tuple[float, float]:
     """The slopes of the two parts of a split, which sum to 1."""
     total = plus + minus
     return (plus / total, minus / total) if total != 0.0 else (0.5, 0.5)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def excess(product: float, least: float, most: float) -> float:
     """How far a product is outside a range. A far larger one is pulled in by no more than the range."""
     below, above = product - least, product - most

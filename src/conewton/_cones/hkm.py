@@ -7,7 +7,7 @@ the data. The other is X, with ``dX = sym((mu I - K - X dS) inverse(S)) - X`` fo
 
 import numpy as np
 
-from .._jit import Compiled, inplace_kernel, summing_kernel
+from .._jit import Compiled, kernel
 from .._linalg.blas import PLAIN, UPPER, dgemm, routine
 from .._types import Mask, Vector
 from .boundary import closeness_beside
@@ -39,7 +39,7 @@ class HkmBlocks(Compiled):
         self._roots, most = np.empty(2 * area), _MOST_DENSITY * blocks.orders * blocks.orders
         self._filled, self._needed = Entries(blocks, is_filled, most), Entries(blocks, is_needed, most)
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def take(self, y: Vector, z: Vector) -> bool:
         """Factor a point's matrices, with no aim yet. False unless they are definite."""
         blocks, area, info = self.blocks, len(self.dense), np.empty(1, np.int32)
@@ -60,7 +60,7 @@ class HkmBlocks(Compiled):
             mirror(X, n)
         return True
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def aim(self, dy: Vector, dz: Vector, mu: float) -> None:
         """Aim at mu, with the second-order term of a predictor."""
         blocks = self.blocks
@@ -74,7 +74,7 @@ class HkmBlocks(Compiled):
             for at in range(n):
                 aim[at * n + at] += mu
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def respond(self, y: Vector, z: Vector, dy: Vector, dz: Vector, weight: float, sampled: bool) -> None:
         """Write dX for dS; only its needed entries if `sampled`. `weight` is that of the terms without dS."""
         blocks = self.blocks
@@ -100,7 +100,7 @@ class HkmBlocks(Compiled):
             for at in range(len(step)):
                 step[at] -= weight * point[at]
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _subtract_product(self, block: int, left: Vector, dS: Vector, total: Vector) -> bool:
         """Subtract ``left dS`` from a square matrix. False if dS is zero."""
         blocks, n, has_entries = self.blocks, self.blocks.orders[block], False
@@ -115,7 +115,7 @@ class HkmBlocks(Compiled):
             dgemm(PLAIN, PLAIN, n, n, n, -1.0, left, n, blocks.work, n, 1.0, total, n)
         return has_entries
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def closeness(self, step: Vector, is_of_z: bool, closest: float, accuracy: float) -> float:
         """One over the length to the boundary, if that is above `closest`."""
         blocks, roots = self.blocks, self._roots[len(self.dense) * is_of_z :]

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined_kernel, inplace_kernel, signed, sparse_kernel
+from .._jit import kernel, signed
 from .._types import Indices, Vector
 from .cone import Cone, Split, Step
 from .half_lines import excess, shares, split_number
@@ -36,12 +36,12 @@ class SecondOrder(Cone):
         self._point, self._roots = np.empty(len(frames)), np.empty(len(weights))
         self._determinants, self._floors = np.empty(len(starts)), np.empty(len(starts))
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def unit(self, vector: Vector) -> None:
         for cone in range(len(self.starts) - 1):
             vector[self.starts[cone]] = 1.0
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def project(self, vector: Vector) -> None:
         for cone in range(len(self.starts) - 1):
             head, end = self.starts[cone], self.starts[cone + 1]
@@ -52,11 +52,11 @@ class SecondOrder(Cone):
                 for row in range(head + 1, end):
                     vector[row] *= shrink
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def project_dual(self, vector: Vector) -> None:
         self.project(vector)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def keep_inside(self, y: Vector, z: Vector) -> None:
         for cone in range(len(self.starts) - 1):
             head, end = self.starts[cone], self.starts[cone + 1]
@@ -64,7 +64,7 @@ class SecondOrder(Cone):
             y[head] = max(y[head], margin * radius_of(y, head, end))
             z[head] = max(z[head], margin * radius_of(z, head, end))
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def split(self, vector: Vector, mu: float, parts: Split) -> None:
         (plus, minus, plus_slope, minus_slope, frames), starts = parts, self.starts
         for cone in range(len(starts) - 1):
@@ -81,7 +81,7 @@ class SecondOrder(Cone):
             # The divided difference of the smoothing function, in a form that also holds on the axis.
             plus_slope[rest], minus_slope[rest] = shares(plus[head], minus[head])
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def apply(self, eigenvalues: Vector, frames: Vector, vector: Vector, product: Vector) -> None:
         starts = self.starts
         for cone in range(len(starts) - 1):
@@ -94,7 +94,7 @@ class SecondOrder(Cone):
             for row in range(head + 1, end):
                 product[row] = across * (vector[row] - along * frames[row]) + (high - low) * frames[row]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def miss(self, y: Vector, residual: Vector, units: Vector) -> float:
         distance = 0.0
         for cone in range(len(self.starts) - 1):
@@ -116,7 +116,7 @@ class SecondOrder(Cone):
                     residual[row] -= change
         return distance
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def scale(self, y: Vector, z: Vector) -> float:
         starts, point, roots, frames, total = self.starts, self._point, self._roots, self.frames, 0.0
         for cone in range(len(starts) - 1):
@@ -146,20 +146,20 @@ class SecondOrder(Cone):
             self.weights[at] = roots[at] * roots[at]
         return total
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def predict(self, target: Vector) -> None:
         for row in range(self.starts[0], self.starts[-1]):
             target[row] = self._point[row]
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def correct(self, predictor: Step, mu: float, target: Vector) -> None:
         self._aim(predictor, 0.0, 1.0, mu, self._point, target)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def recentre(self, step: Step, length: float, mu: float, target: Vector) -> None:
         self._aim(step, 1.0, length, mu, step.target, target)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _aim(self, step: Step, kept: float, length: float, mu: float, base: Vector, target: Vector) -> None:
         """Solve ``point o (target - base)`` = how far the product of ``kept point + length step`` is off."""
         starts, point, dy, dz = self.starts, self._point, step.y, step.z
@@ -187,7 +187,7 @@ class SecondOrder(Cone):
             for row in range(head + 1, end):
                 target[row] = base[row] + (shrink * target[row] - first * point[row]) * inverse
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def add_slack(self, scaled: Vector, along: float, factor: float, vector: Vector) -> float:
         starts, point, roots, frames, total = self.starts, self._point, self._roots, self.frames, 0.0
         for cone in range(len(starts) - 1):
@@ -205,7 +205,7 @@ class SecondOrder(Cone):
                 vector[row] += factor * (roots[rest] * across + (high - low) * frames[row])
         return total
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def complete(self, dz: Vector, along: float, step: Step) -> float:
         starts, point, target, y, z, closest = self.starts, self._point, step.target, step.y, step.z, 0.0
         self.apply(self._roots, self.frames, dz, z)
@@ -219,7 +219,7 @@ class SecondOrder(Cone):
             )
         return closest
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def discount(self, allowance: float, power: float, errors: Vector) -> None:
         starts, frames = self.starts, self.frames
         for cone in range(len(starts) - 1):
@@ -237,7 +237,7 @@ class SecondOrder(Cone):
         entries, large = _count_entries(self.starts)
         return entries, [-1.0, 1.0] * large
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def block_pattern(self, offset: int, added: int, first: Indices, second: Indices) -> tuple[int, int]:
         edge, extra = 0, added
         for cone in range(len(self.starts) - 1):
@@ -250,7 +250,7 @@ class SecondOrder(Cone):
             extra += 2 * large
         return edge, extra - added
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def block_values(self, diagonal: Vector, entries: Vector) -> int:
         starts, weights, frames, edge = self.starts, self.weights, self.frames, 0
         for cone in range(len(starts) - 1):
@@ -277,13 +277,13 @@ class SecondOrder(Cone):
         return edge
 
 
-@inlined_kernel
+@kernel(inline=True)
 def places_of(starts: Indices, cone: int) -> tuple[int, int]:
     """Where a cone's pair of eigenvalues lies, and its third."""
     return starts[0] + 2 * cone, starts[0] + 2 * (len(starts) - 1) + cone
 
 
-@inlined_kernel
+@kernel(inline=True)
 def _tail_dot(first: Vector, second: Vector, head: int, end: int) -> float:
     total = 0.0
     for row in range(head + 1, end):
@@ -291,7 +291,7 @@ def _tail_dot(first: Vector, second: Vector, head: int, end: int) -> float:
     return total
 
 
-@inlined_kernel
+@kernel(inline=True)
 def radius_of(vector: Vector, head: int, end: int) -> float:
     radius = math.sqrt(_tail_dot(vector, vector, head, end))
     if not 1e-140 < radius < 1e140:  # Squares of very large or very small entries overflow or vanish.
@@ -302,7 +302,7 @@ def radius_of(vector: Vector, head: int, end: int) -> float:
     return radius
 
 
-@inlined_kernel
+@kernel(inline=True)
 def direction_of(vector: Vector, head: int, end: int, frames: Vector) -> float:
     """Write d, and return |u|. On the cone's axis any unit vector serves."""
     radius = radius_of(vector, head, end)
@@ -311,7 +311,7 @@ def direction_of(vector: Vector, head: int, end: int, frames: Vector) -> float:
     return radius
 
 
-@inlined_kernel
+@kernel(inline=True)
 def _closeness(point: Vector, unit: float, step: Vector, head: int, end: int) -> float:
     """Minus the least spectral value of a step, under the automorphism that takes the point to e."""
     axial = unit * (point[head] * step[head] - _tail_dot(point, step, head, end))
@@ -321,7 +321,7 @@ def _closeness(point: Vector, unit: float, step: Vector, head: int, end: int) ->
     return unit * (math.sqrt(squares) - axial)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _count_entries(starts: Indices) -> tuple[int, int]:
     entries = large = 0
     for cone in range(len(starts) - 1):

@@ -61,7 +61,7 @@ def decompose(layout: Layout, vector: Vector) -> Spectrum:
     return Spectrum(layout, values, direction)
 
 
-@kernel
+@kernel(allocates=True)
 def _decompose(starts: Indices, vector: Vector, values: Vector, direction: Vector) -> None:
     linear = starts[0]
     for row in range(linear):
@@ -75,7 +75,7 @@ def _decompose(starts: Indices, vector: Vector, values: Vector, direction: Vecto
         )
 
 
-@kernel
+@kernel(allocates=True)
 def _compose(starts: Indices, values: Vector, direction: Vector, vector: Vector) -> None:
     linear = starts[0]
     for row in range(linear):

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Compiled, inplace_kernel, summing_kernel
+from .._jit import Compiled, kernel
 from .._linalg.blas import LEFT, PLAIN, RIGHT, TRANSPOSED, UPPER, VECTORS, dgemm, routine
 from .._types import Integers, Mask, Vector
 
@@ -47,13 +47,13 @@ class Triangles(Compiled):
         """Keep work space. Touching fresh pages for each call costs half as much as the products."""
         self.work = np.empty(_work_size(self.largest))
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def space(self) -> tuple[Vector, Vector]:
         """Room for a square matrix, and for two more with what LAPACK needs."""
         work = self.work if len(self.work) else np.empty(_work_size(self.largest))
         return work[: self.largest * self.largest], work[self.largest * self.largest :]
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def congruence(
         self, chosen: Integers, frames: Vector, inward: bool, vector: Vector, result: Vector
     ) -> None:
@@ -76,7 +76,7 @@ class Triangles(Compiled):
                 dsyr2k(UPPER, left, n, n, 1.0, frame, n, half, n, 0.0, matrix, n)
             pack(matrix, n, 1.0, result[self.rows[block] :])
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def decompose(self, chosen: Integers, vector: Vector, values: Vector, frames: Vector) -> None:
         """Eigenvalues and eigenvectors; NaN for a matrix that is not finite."""
         work, integers = self.space()[1], np.empty(4 + 5 * self.largest, np.int32)
@@ -85,7 +85,7 @@ class Triangles(Compiled):
             unpack(vector[self.rows[block] :], n, frame)
             _eigen(frame, n, values[self.lines[block] :], work, integers)
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def compose(self, chosen: Integers, values: Vector, frames: Vector, vector: Vector) -> None:
         """The matrices with these eigenvalues and eigenvectors."""
         matrix, half = self.space()
@@ -105,7 +105,7 @@ class Triangles(Compiled):
             )
             pack(matrix, n, 1.0, vector[self.rows[block] :])
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def find_outside(self, chosen: Integers, vector: Vector, outside: Mask) -> None:
         """Mark the matrices that are neither positive definite nor zero."""
         matrix, info = self.space()[0], np.empty(1, np.int32)
@@ -119,7 +119,7 @@ class Triangles(Compiled):
                 dpotrf(UPPER, n, matrix, n, info)
             outside[block] = info[0] != 0
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def pair(self, values: Vector, multiply: bool, pairs: Vector) -> None:
         """For each entry (i, j), the product or the mean of the values i and j."""
         for block in range(len(self.orders)):
@@ -130,7 +130,7 @@ class Triangles(Compiled):
                     line[j] = own[i] * own[j] if multiply else 0.5 * (own[i] + own[j])
                 row += i + 1
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def jordan_product(self, first: Vector, second: Vector, product: Vector) -> None:
         """(UV + VU) / 2."""
         one, other = self.space()
@@ -144,7 +144,7 @@ class Triangles(Compiled):
             symmetric_product(one, other, n, matrix)
             pack(matrix, n, 1.0, product[row:])
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def nesterov_todd(self, y: Vector, z: Vector, values: Vector, factors: Vector, inverses: Vector) -> bool:
         """R and inverse(R)', which make R'ZR and inverse(R) Y inverse(R)' one diagonal matrix.
 
@@ -173,7 +173,7 @@ class Triangles(Compiled):
             dtrsm(LEFT, UPPER, PLAIN, PLAIN, n, n, 1.0, root, n, inverse, n)
         return True
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def left_singular(self, frames: Vector, values: Vector) -> None:
         """Replace square matrices by their left singular vectors."""
         work, info = np.empty(70 * self.largest), np.empty(1, np.int32)
@@ -182,7 +182,7 @@ class Triangles(Compiled):
             dgesvd(_OVERWRITE, PLAIN, n, n, frame, n, own, work, 1, work, 1, work, len(work), info)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def unpack(triangle: Vector, n: int, matrix: Vector) -> None:
     """Fill the upper triangle of a square matrix."""
     for i in range(n):
@@ -192,7 +192,7 @@ def unpack(triangle: Vector, n: int, matrix: Vector) -> None:
         line[i] = own[i]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def pack(matrix: Vector, n: int, factor: float, triangle: Vector) -> None:
     for i in range(n):
         line, own = matrix[i * n :], triangle[i * (i + 1) // 2 :]
@@ -201,7 +201,7 @@ def pack(matrix: Vector, n: int, factor: float, triangle: Vector) -> None:
         own[i] = factor * line[i]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def mirror(matrix: Vector, n: int) -> None:
     """Copy the upper triangle to the lower, in strips that stay in the cache."""
     for strip in range(0, n, 16):
@@ -210,7 +210,7 @@ def mirror(matrix: Vector, n: int) -> None:
                 matrix[np.uint64(j * n + i)] = matrix[np.uint64(i * n + j)]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def add_mirror(matrix: Vector, n: int) -> None:
     """Add its transpose to a matrix, in the upper triangle."""
     for i in range(n):
@@ -218,7 +218,7 @@ def add_mirror(matrix: Vector, n: int) -> None:
             matrix[np.uint64(i * n + j)] += matrix[np.uint64(j * n + i)]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def transpose(matrix: Vector, n: int, transposed: Vector) -> None:
     for strip in range(0, n, 16):
         for j in range(n):
@@ -226,7 +226,7 @@ def transpose(matrix: Vector, n: int, transposed: Vector) -> None:
                 transposed[np.uint64(j * n + i)] = matrix[np.uint64(i * n + j)]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def symmetric_product(left: Vector, symmetric: Vector, n: int, product: Vector) -> None:
     """The upper triangle of the product's symmetric part."""
     if n <= SMALL:
@@ -236,12 +236,12 @@ def symmetric_product(left: Vector, symmetric: Vector, n: int, product: Vector) 
         dsyr2k(UPPER, PLAIN, n, n, 0.5, left, n, symmetric, n, 0.0, product, n)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _work_size(n: int) -> int:
     return 3 * n * n + 70 * n + 4200
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _eigen(matrix: Vector, n: int, values: Vector, work: Vector, integers: NDArray[np.int32]) -> None:
     total = 0.0
     for i in range(n):

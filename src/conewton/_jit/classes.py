@@ -8,7 +8,7 @@ kernel gets the address of the Python object, and reads the slots that it needs.
 import inspect
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from llvmlite import ir
@@ -26,12 +26,12 @@ from numba.extending import (
 )
 
 from .kernels import Kernel
+from .layouts import DATA, SHAPE, WORD, check_platform, check_slots
 
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
-_WORD = np.dtype(np.intp).itemsize
-# Where NumPy's stable binary interface keeps an array's data and its shape.
-_DATA, _SHAPE = object.__basicsize__, object.__basicsize__ + 2 * _WORD
 _new, _zeros = object.__new__, np.zeros
+
+check_platform()
 
 
 class _Declared(type):
@@ -57,12 +57,13 @@ class _Declared(type):
         new: Any = super().__new__(cls, name, bases, {**namespace, "__slots__": slots})
         first = new.__base__.__basicsize__
         new._offsets = getattr(new, "_offsets", {}) | {
-            slot: first + _WORD * at for at, slot in enumerate(slots)
+            slot: first + WORD * at for at, slot in enumerate(slots)
         }
         new._fields, new._kernels = (
             getattr(new, "_fields", {}) | fields,
             getattr(new, "_kernels", {}) | kernels,
         )
+        check_slots(new, {slot: new._offsets[slot] for slot in slots})
         new._number_fields = numbers
         new._part_fields = [field for field, kind in new._fields.items() if isinstance(kind, _Declared)]
         if bases:  # Without parts the type is the class's, and Numba finds it faster.
@@ -143,8 +144,12 @@ class _Reference(types.Type):  # type: ignore[misc]
         kind = self.owner._fields[field]
         if field in self.parts or kind in _NUMBERS:
             return self.parts.get(field) or _NUMBERS[kind]
-        array, axes = get_args(kind) if get_origin(kind) is Annotated else (kind, 1)
-        return types.Array(from_dtype(np.dtype(get_args(get_args(array)[1])[0])), axes, "C")
+        if not hasattr(kind, "__metadata__"):
+            raise TypeError(
+                f"kernels cannot read {self.owner.__name__}.{field}: it has no array type of _types"
+            )
+        entry, axes = kind.__metadata__
+        return types.Array(from_dtype(np.dtype(entry)), axes, "C")
 
 
 _BY_CODE: dict[int, _Reference] = {}
@@ -205,7 +210,7 @@ def _load(builder: Any, address: Any, offset: int, kind: Any) -> Any:
 
 def _number_place(builder: Any, reference: _Reference, address: Any, field: str) -> Any:
     numbers = _load(builder, address, reference.owner._offsets["_numbers"], address.type)
-    data = _load(builder, numbers, _DATA, ir.DoubleType().as_pointer())
+    data = _load(builder, numbers, DATA, ir.DoubleType().as_pointer())
     return builder.gep(data, [ir.IntType(64)(reference.owner._number_fields.index(field))])
 
 
@@ -221,11 +226,11 @@ def _get(context: Any, builder: Any, reference: _Reference, address: Any, field:
     if field in reference.parts:
         return value
     integer, array = context.get_value_type(types.intp), context.make_array(kind)(context, builder)
-    extents = _load(builder, value, _SHAPE, address.type)
-    shape = [_load(builder, extents, _WORD * axis, integer) for axis in range(kind.ndim)]
+    extents = _load(builder, value, SHAPE, address.type)
+    shape = [_load(builder, extents, WORD * axis, integer) for axis in range(kind.ndim)]
     size = integer(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
     strides = [builder.mul(size, extent) for extent in shape[1:]] + [size]
-    data = _load(builder, value, _DATA, array.data.type)
+    data = _load(builder, value, DATA, array.data.type)
     context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
     return array._getvalue()
 

@@ -3,26 +3,17 @@
 from collections.abc import Callable
 from functools import cached_property, partial
 from types import FunctionType
-from typing import Any, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numba
 import numpy as np
 
-from .cache import our_locators
+from .cache import KernelCache
 from .pipelines import ApartCompiler, KernelCompiler, PlainLoopCompiler
 from .primitives import BUILTINS
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "_nrt": True,
-    "fastmath": False,
-    "forceinline": False,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "pipeline_class": KernelCompiler,
-}
 # Sums may be reordered and fused, which lets them vectorize. NaN and infinity keep their meaning.
 _REORDERED = {"reassoc", "contract", "nsz"}
 
@@ -31,76 +22,76 @@ signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint32)
 
 
+def kernel(
+    *, allocates: bool = False, reorder: bool = False, inline: bool | None = None, unroll: bool = True
+) -> Callable[[_Function], _Function]:
+    """Compile a function or a method of a `Compiled` class on its first call.
+
+    Parameters
+    ----------
+    allocates
+        Whether it makes arrays, or calls a kernel that does. Without reference counts a kernel compiles
+        faster, is cheaper to call, and passes arrays on for free.
+    reorder
+        Whether sums may be reordered, so that they vectorize.
+    inline
+        True for an inner loop that LLVM would leave as a call. False for a long loop that many callers
+        share, since a copy in each is slow to compile.
+    unroll
+        False where inner loops are short, as over a sparse row, and run faster for not being unrolled.
+    """
+    options = Options(allocates, reorder, inline, unroll)
+    return lambda function: cast(_Function, Kernel(function, options))
+
+
+class Options(NamedTuple):
+    """The arguments of `kernel`."""
+
+    allocates: bool
+    reorder: bool
+    inline: bool | None
+    unroll: bool
+
+
 class Kernel(partial[Any]):
     """A function with two compiled forms, each made when first needed: one for Python, one for kernels."""
 
     py_func: Callable[..., Any]
-    _options: dict[str, Any]
+    options: Options
 
-    def __new__(cls, function: Callable[..., Any], **options: Any) -> Self:
+    def __new__(cls, function: Callable[..., Any], options: Options) -> Self:
         def first_call(*arguments: Any) -> Any:
             # From now on a call goes straight to Numba, through no Python frame.
             self.__setstate__((self.entry, (), {}, vars(self)))  # type: ignore[attr-defined]
             return self.entry(*arguments)
 
         self = super().__new__(cls, first_call)
-        self.py_func, self.__doc__, self._options = function, function.__doc__, _OPTIONS | options
+        self.py_func, self.__doc__, self.options = function, function.__doc__, options
         return self
-
-    def _with_primitives(self) -> Any:
-        given: Any = self.py_func
-        names = given.__globals__ | BUILTINS
-        return FunctionType(given.__code__, names, given.__name__, given.__defaults__, given.__closure__)
 
     @cached_property
     def entry(self) -> Any:
-        try:
-            with our_locators():
-                return numba.njit(cache=True, **self._options)(self._with_primitives())
-        except RuntimeError:  # No folder that Numba could cache in is writable.
-            return numba.njit(**self._options)(self._with_primitives())
+        dispatcher = self._dispatcher()
+        dispatcher._cache = KernelCache(self)
+        return dispatcher
 
     @cached_property
     def _numba_type_(self) -> Any:
         """What Numba sees where a kernel names this one."""
-        compile_callee = numba.njit(no_cpython_wrapper=True, **self._options)
-        self._callee = compile_callee(self._with_primitives())  # The type refers to it only weakly.
+        self._callee = self._dispatcher(no_cpython_wrapper=True)  # The type refers to it only weakly.
         return numba.types.Dispatcher(self._callee)
 
-
-def kernel(function: _Function) -> _Function:
-    """Compile a function that keeps its floating-point operations in the order written."""
-    return cast(_Function, Kernel(function))
-
-
-def summing_kernel(function: _Function) -> _Function:
-    """Compile a function whose sums may be reordered."""
-    return cast(_Function, Kernel(function, fastmath=_REORDERED))
-
-
-def inplace_kernel(function: _Function) -> _Function:
-    """Compile a summing kernel that allocates nothing, and calls none that does.
-
-    Without reference counts it compiles faster, is cheaper to call, and passes arrays on for free.
-    """
-    return cast(_Function, Kernel(function, fastmath=_REORDERED, _nrt=False))
-
-
-def ordered_kernel(function: _Function) -> _Function:
-    """Compile a kernel that allocates nothing, and keeps its operations in the order written."""
-    return cast(_Function, Kernel(function, _nrt=False))
-
-
-def inlined_kernel(function: _Function) -> _Function:
-    """Compile an ordered kernel into each caller, for an inner loop that LLVM would leave as a call."""
-    return cast(_Function, Kernel(function, _nrt=False, forceinline=True))
-
-
-def vector_kernel(function: _Function) -> _Function:
-    """Compile an in-place kernel whose long loop many callers share. A copy in each is slow to compile."""
-    return cast(_Function, Kernel(function, fastmath=_REORDERED, _nrt=False, pipeline_class=ApartCompiler))
-
-
-def sparse_kernel(function: _Function) -> _Function:
-    """Compile an ordered kernel whose inner loops are short, and run faster for not being unrolled."""
-    return cast(_Function, Kernel(function, _nrt=False, pipeline_class=PlainLoopCompiler))
+    def _dispatcher(self, **flags: bool) -> Any:
+        given: Any = self.py_func
+        names, (allocates, reorder, inline, unroll) = given.__globals__ | BUILTINS, self.options
+        pipeline = PlainLoopCompiler if not unroll else ApartCompiler if inline is False else KernelCompiler
+        return numba.njit(
+            nogil=True,
+            _nrt=allocates,
+            fastmath=_REORDERED if reorder else False,
+            forceinline=bool(inline),
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            pipeline_class=pipeline,
+            **flags,
+        )(FunctionType(given.__code__, names, given.__name__, given.__defaults__, given.__closure__))

@@ -34,6 +34,7 @@ def routine(library: str, name: str) -> Any:
     def typed(typing_context: Any, *arguments: Any) -> Any:
         return types.none(types.StarArgTuple.from_types(arguments)), generate
 
+    typed.__qualname__ = symbol  # It tells the routines apart in a kernel's fingerprint.
     return intrinsic(typed)
 
 

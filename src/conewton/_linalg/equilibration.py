@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._cones.layout import Layout
-from .._jit import inplace_kernel, signed
+from .._jit import kernel, signed
 from .._types import Indices, Vector
 from .rows import Rows
 from .vectors import add_multiple, dot, fill
@@ -15,7 +15,7 @@ _MOST_PASSES = 8
 _SETTLED = 1.5
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def equilibrate(P: Rows, A: Rows, starts: Indices, scales: Vector, sizes: Vector) -> None:
     """Adjust the scales of the columns and then the rows, until each has its largest entry near 1.
 
@@ -69,7 +69,7 @@ def centre_logarithms(P: Rows, A: Rows, b: Vector, c: Vector, layout: Layout, sc
     np.exp(work[0].take(unknowns).clip(-150.0, 150.0), out=scales)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _least_squares(P: Rows, A: Rows, vectors: Vector, unknowns: Indices, work: Vector) -> None:
     """Conjugate gradients on the normal equations, preconditioned by the numbers of entries."""
     shifts, residual, direction, image, counts = work[0], work[1], work[2], work[3], work[4]
@@ -92,7 +92,7 @@ def _least_squares(P: Rows, A: Rows, vectors: Vector, unknowns: Indices, work: V
         add_multiple(residual, -length, image)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _gather(
     P: Rows,
     A: Rows,
@@ -146,7 +146,7 @@ def equilibrate_square(M: Rows, layout: Layout) -> Vector:
     return scale
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _largest_of_lines(M: Rows, scale: Vector, sizes: Vector) -> None:
     for row in range(len(scale)):
         for at in range(M.pointers[row], M.pointers[row + 1]):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import Compiled, inplace_kernel, sparse_kernel
+from .._jit import Compiled, kernel
 from .._types import Dense, Indices, Matrix, Vector
 
 # The place of a column that is left out.
@@ -62,14 +62,14 @@ class Rows(Compiled):
         scaled.scale(row_scale, 1.0, column_scale)
         return scaled
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def scale(self, row_scale: Vector, factor: float, column_scale: Vector) -> None:
         pointers, columns, values = self.pointers, self.columns, self.values
         for row in range(len(pointers) - 1):
             for at in range(pointers[row], pointers[row + 1]):
                 values[at] *= factor * row_scale[row] * column_scale[columns[at]]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def select(self, source: "Rows", rows: Indices, places: Indices) -> None:
         """Fill with some rows of another matrix, whose column j goes to ``places[j]``."""
         count = np.uint64(0)
@@ -80,7 +80,7 @@ class Rows(Compiled):
                     count += np.uint64(1)
             self.pointers[index + 1] = count
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def multiply(self, x: Vector, product: Vector) -> None:
         """Set product = A x."""
         pointers, columns, values = self.pointers, self.columns, self.values
@@ -90,7 +90,7 @@ class Rows(Compiled):
                 total += values[at] * x[columns[at]]
             product[row] = total
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def multiply_both(self, x: Vector, z: Vector, product: Vector, transposed_sum: Vector) -> None:
         """Set product = A x, and add A'z to the sum, in one pass."""
         pointers, columns, values = self.pointers, self.columns, self.values
@@ -101,7 +101,7 @@ class Rows(Compiled):
                 transposed_sum[columns[at]] += values[at] * weight
             product[row] = total
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def multiply_with_sizes(self, x: Vector, product: Vector, sizes: Vector) -> None:
         """Set product = A x and sizes = |A||x|."""
         pointers, columns, values = self.pointers, self.columns, self.values
@@ -112,7 +112,7 @@ class Rows(Compiled):
                 total, size = total + term, size + abs(term)
             product[row], sizes[row] = total, size
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def multiply_both_with_sizes(self, x: Vector, z: Vector, images: Vector, sizes: Vector) -> None:
         """Add A'z to the first entries of `images` and put Ax after them; likewise their terms' sizes."""
         pointers, columns, values, first = self.pointers, self.columns, self.values, np.uint64(len(x))
@@ -126,7 +126,7 @@ class Rows(Compiled):
                 sizes[column] += abs(mirrored)
             images[first + np.uint64(row)], sizes[first + np.uint64(row)] = total, size
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _compress(self, matrix: Dense) -> int:
         count = np.uint64(0)
         for row in range(matrix.shape[0]):
@@ -145,7 +145,7 @@ def is_symmetric(matrix: Matrix) -> bool:
     return mirrors_itself(Rows.of(matrix, matrix.shape[0]), np.zeros(matrix.shape[0], np.uint32))
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def mirrors_itself(matrix: Rows, matched: Indices) -> bool:
     """Going through the rows in order meets the mirror images of each row's entries in order."""
     for row in range(len(matched)):

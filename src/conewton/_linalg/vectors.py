@@ -6,11 +6,11 @@ factorization.
 
 import math
 
-from .._jit import number_of, rank_of, vector_kernel
+from .._jit import kernel, number_of, rank_of
 from .._types import Vector
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def dot(first: Vector, second: Vector) -> float:
     total = 0.0
     for at in range(len(first)):
@@ -18,12 +18,12 @@ def dot(first: Vector, second: Vector) -> float:
     return total
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def norm(vector: Vector) -> float:
     return math.sqrt(dot(vector, vector))
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def max_norm(vector: Vector) -> float:
     """The largest magnitude: 0 for an empty vector, and infinity if an entry is NaN."""
     largest = 0
@@ -32,33 +32,33 @@ def max_norm(vector: Vector) -> float:
     return number_of(largest)
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def fill(vector: Vector, value: float) -> None:
     for at in range(len(vector)):
         vector[at] = value
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def set_multiple(vector: Vector, factor: float, other: Vector) -> None:
     """Set a vector to ``factor * other``."""
     for at in range(len(vector)):
         vector[at] = factor * other[at]
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def add_multiple(vector: Vector, factor: float, other: Vector) -> None:
     """Add ``factor * other`` in place."""
     for at in range(len(vector)):
         vector[at] += factor * other[at]
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def multiply(vector: Vector, factor: float) -> None:
     for at in range(len(vector)):
         vector[at] *= factor
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def set_products(vector: Vector, first: Vector, second: Vector) -> None:
     for at in range(len(vector)):
         vector[at] = first[at] * second[at]

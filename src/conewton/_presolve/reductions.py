@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._cones.layout import Layout
-from .._jit import Compiled, inlined_kernel, ordered_kernel, rank_of, signed, sparse_kernel
+from .._jit import Compiled, kernel, rank_of, signed
 from .._linalg.rows import NOWHERE, Rows
 from .._problems.cone_program import NO_BOUND
 from .._types import Indices, Mask, Vector
@@ -68,7 +68,7 @@ class Reductions(Compiled):
         self.rows, self._was_kept = np.zeros(layout.size, np.uint32), np.zeros(linear, bool)
         self._table = np.empty(2 << linear.bit_length(), np.uint32)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def find(self, b: Vector) -> bool:
         """Decide for this b, and return whether the reduced program's shape is another than before."""
         kinds, pointers = self.kinds, self.A.pointers
@@ -92,7 +92,7 @@ class Reductions(Compiled):
         self._pair_rows()
         return self._arrange()
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _examine(self, row: int, remainder: float, may_fix: bool) -> None:
         A, is_equation = self.A, row < self.zero
         count, column, slope, terms, least, most = 0, 0, 0.0, abs(remainder), 0.0, 0.0
@@ -128,7 +128,7 @@ class Reductions(Compiled):
                     (self.upper_rows if entry > 0.0 else self.lower_rows)[other] = NOWHERE
                     self._fix(signed(other), self.lower[other] if entry > 0.0 else self.upper[other], row)
 
-    @ordered_kernel
+    @kernel()
     def _bound(self, row: int, column: int, slope: float, may_fix: bool) -> None:
         """Of two bounds on one side, the tighter stays. Equal bounds on both sides fix the variable."""
         self.kinds[row], self.partners[row], self.slopes[row] = BOUND, column, slope
@@ -141,19 +141,19 @@ class Reductions(Compiled):
         if may_fix and self.lower[column] == self.upper[column]:
             self._fix(column, self.lower[column], NOWHERE)
 
-    @ordered_kernel
+    @kernel()
     def _fix(self, column: int, value: float, forcing_row: int) -> None:
         self.lower[column] = self.upper[column] = value
         self.turns[column] = turn = self.fixed
         self.fixed_columns[turn], self.forcing_rows[turn] = column, forcing_row
         self.fixed = turn + 1
 
-    @ordered_kernel
+    @kernel()
     def _drop(self, row: int) -> None:
         if not self._was_kept[row]:
             self.kinds[row], self.partners[row] = DROPPED, NOWHERE
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _pair_rows(self) -> None:
         """Find the rows that are multiples of each other, by a hash of their entries' ratios."""
         A, table, kinds, partners = self.A, self._table, self.kinds, self.partners
@@ -183,7 +183,7 @@ class Reductions(Compiled):
                 if self.may_fix and self._remainders[twin] == self.slopes[twin] * self._remainders[row]:
                     kinds[row], kinds[twin] = EQUATION, DROPPED
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _ratio(self, row: int, other: int) -> float:
         """The multiple of the other row that a row is, on the variables not fixed; 0 if it is none."""
         A, ratio = self.A, 0.0
@@ -202,7 +202,7 @@ class Reductions(Compiled):
                 at += 1
         return ratio if at == end else 0.0
 
-    @ordered_kernel
+    @kernel()
     def _merge(self, row: int, leader: int, ratio: float) -> int:
         """Keep the tightest on each side of some parallel rows, and return the one that now leads them."""
         remainders, partners = self._remainders, self.partners
@@ -225,7 +225,7 @@ class Reductions(Compiled):
             self._drop(row)
         return leader
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _arrange(self) -> bool:
         kinds, row_places = self.kinds, self._table
         width = height = guests = equations = 0
@@ -257,7 +257,7 @@ class Reductions(Compiled):
         )
         return self._changed or shape != (width, equations, general, guests)
 
-    @inlined_kernel
+    @kernel(inline=True)
     def _append(self, numbers: Indices, count: int, number: int) -> int:
         if numbers[count] != number:
             numbers[count], self._changed = number, True

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._jit import signed, sparse_kernel
+from .._jit import kernel, signed
 from .._linalg.rows import NOWHERE, Rows
 from .._types import Vector
 from .reductions import EQUATION, Reductions
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def reduce_data(kept: Reductions, c: Vector, b: Vector, reduced_c: Vector, reduced_b: Vector) -> None:
     """The fixed variables' terms move into c and b."""
     for index in range(kept.width):
@@ -19,7 +19,7 @@ def reduce_data(kept: Reductions, c: Vector, b: Vector, reduced_c: Vector, reduc
         reduced_b[index] = b[row] - (_fixed_terms(kept, kept.A, signed(row)) if kept.fixed else 0.0)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _fixed_terms(kept: Reductions, matrix: Rows, row: int) -> float:
     total = 0.0
     for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
@@ -28,7 +28,7 @@ def _fixed_terms(kept: Reductions, matrix: Rows, row: int) -> float:
     return total
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def reduce_point(kept: Reductions, x: Vector, z: Vector, units: Vector, point: Vector) -> None:
     """Write (x, z) of the reduced program, in its units."""
     for index in range(kept.width):
@@ -51,7 +51,7 @@ def restore(
     return x, z
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _restore_kept(kept: Reductions, point: Vector, units: Vector, x: Vector, z: Vector) -> int:
     for index in range(kept.width):
         x[kept.columns[index]] = point[index] * units[index]
@@ -64,7 +64,7 @@ def _restore_kept(kept: Reductions, point: Vector, units: Vector, x: Vector, z: 
     return kept.fixed
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _restore_fixed(kept: Reductions, c: Vector, weight: float, x: Vector, z: Vector, work: Vector) -> None:
     """The rows that fixed each variable take up its gradient. They hold only variables fixed earlier."""
     for turn in range(kept.fixed):
@@ -90,7 +90,7 @@ def _restore_fixed(kept: Reductions, c: Vector, weight: float, x: Vector, z: Vec
             _press(A, row, -gradient[column] / kept.slopes[row], gradient, z)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _press(A: Rows, row: int, multiplier: float, gradient: Vector, z: Vector) -> None:
     z[row] += multiplier
     for at in range(A.pointers[row], A.pointers[row + 1]):

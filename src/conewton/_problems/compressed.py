@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._jit import sparse_kernel
+from .._jit import kernel
 from .._types import Sparse
 
 _DOUBLE, _INDEX = np.dtype(np.float64), np.dtype(np.int32)
@@ -46,7 +46,7 @@ def canonical_copy(matrix: Any) -> Sparse | None:
     return copy
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _is_canonical(pointers: Any, indices: Any, length: int) -> bool:
     if pointers[0] != 0 or pointers[-1] != len(indices):
         return False
@@ -61,7 +61,7 @@ def _is_canonical(pointers: Any, indices: Any, length: int) -> bool:
     return True
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _transpose(pointers: Any, rows: Any, values: Any, ends: Any, columns: Any, entries: Any) -> None:
     for at in range(len(rows)):
         ends[rows[at]] += 1

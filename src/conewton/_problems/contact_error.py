@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._jit import kernel, ordered_kernel
+from .._jit import kernel
 from .._linalg.rows import Rows
 from .._types import Dense, Vector
 
@@ -17,7 +17,7 @@ _EPSILON = 2.0**-52
 _NOISE = 1e-8
 
 
-@kernel
+@kernel(allocates=True)
 def measure(
     A: Rows,
     motion: Vector,
@@ -45,7 +45,7 @@ def measure(
     return residual(friction, q, diagonal, reactions, velocities, terms)
 
 
-@ordered_kernel
+@kernel()
 def residual(friction: Dense, q: Vector, diagonal: Vector, r: Vector, u: Vector, terms: Vector) -> float:
     """The larger of FCLIB's measure and the worst contact's own error. `terms` is |W||r|."""
     count, discs = friction.shape
@@ -92,14 +92,14 @@ def residual(friction: Dense, q: Vector, diagonal: Vector, r: Vector, u: Vector,
 _Disc = tuple[float, float, float, float, float]
 
 
-@ordered_kernel
+@kernel()
 def _disc(r: Vector, u: Vector, at: int, planar: bool, scale: float, mu: float) -> _Disc:
     if planar:
         return mu, r[at] * scale, 0.0, u[at] * scale, 0.0
     return mu, r[at] * scale, r[at + 1] * scale, u[at] * scale, u[at + 1] * scale
 
 
-@ordered_kernel
+@kernel()
 def _disc_error(r0: float, disc: _Disc, weight: float) -> float:
     """The distance of the weighted r_T from the projection of r_T - u_T on its disc (Alart and Curnier)."""
     mu, r1, r2, u1, u2 = disc
@@ -111,7 +111,7 @@ def _disc_error(r0: float, disc: _Disc, weight: float) -> float:
     return math.sqrt((r1 - shrink * (r1 - u1)) ** 2 + (r2 - shrink * (r2 - u2)) ** 2)
 
 
-@ordered_kernel
+@kernel()
 def _natural_map_squared(r0: float, u0: float, first: _Disc, second: _Disc) -> float:
     """|r - proj(r - v)|^2 for v = u + (sum of mu |u_T|, 0), in a form where a large r does not absorb v."""
     mu, nu = first[0], second[0]
@@ -142,7 +142,7 @@ def _natural_map_squared(r0: float, u0: float, first: _Disc, second: _Disc) -> f
     return total
 
 
-@ordered_kernel
+@kernel()
 def _edge(r0: float, disc: _Disc) -> tuple[float, float, float, float, float]:
     """|r_T|^2 and |u_T|^2; r_T beyond the edge and across it, seen along r_T - u_T; the edge's pull."""
     mu, r1, r2, u1, u2 = disc

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from .._jit import sparse_kernel
+from .._jit import kernel
 from .._linalg.rows import Rows, mirrors_itself
 from .._types import Dense, Indices, Matrix, Vector
 from .validation import as_matrix
@@ -52,7 +52,7 @@ def _symmetrized(matrix: Matrix, name: str) -> Matrix:
     return as_matrix(0.5 * matrix + 0.5 * matrix.T, name)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _survey(matrix: Rows, zeros: Indices, diagonal: Vector) -> tuple[bool, bool]:
     """Write the raised diagonal. Returns whether the matrix is symmetric, and diagonally dominant."""
     largest, dominates = 0.0, True
@@ -84,7 +84,7 @@ def _is_definite(matrix: Rows, diagonal: Vector) -> bool:
     return not factors.factor(diagonal, matrix.values[upper], 0.0)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _densify(matrix: Rows, diagonal: Vector, dense: Dense) -> None:
     for row in range(len(diagonal)):
         for at in range(matrix.pointers[row], matrix.pointers[row + 1]):

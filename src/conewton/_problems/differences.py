@@ -201,7 +201,7 @@ def _fitted(x: Vector, sizes: Vector, bounds: Bounds | None) -> Vector:
     return (x + steps) - x
 
 
-@kernel
+@kernel(allocates=True)
 def _group_columns(
     pointers: Integers, columns: Integers, column_pointers: Integers, rows: Integers
 ) -> Integers:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._cones.layout import Layout
-from .._jit import inplace_kernel
+from .._jit import kernel
 from .._linalg.rows import Rows
 from .._linalg.vectors import dot, max_norm
 from .._types import Dense, Indices, Vector
@@ -31,12 +31,12 @@ def screen_program(
     return _screen(P, A, c, b, layout.zero, layout.block_starts, x, y, z, tol, lines), lines
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def allowance(tol: float) -> float:
     return _RESOLVED * max(tol, 1e-8)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _screen(
     P: Rows,
     A: Rows,
@@ -74,7 +74,7 @@ def _screen(
     return found | _screen_lines(b, errors[size:], terms[size:], tol, grounds[size:])
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _screen_lines(data: Vector, errors: Vector, terms: Vector, tol: float, grounds: Vector) -> int:
     """An entry is faint if it carries its line, and is no larger than the errors of other lines."""
     share, noise = allowance(tol), max_norm(errors)
@@ -102,7 +102,7 @@ def screen_complementarity(q: Vector, layout: Layout, y: Vector, tol: float) -> 
     return misses if _keep_telling(q, y, 0.01 * _RESOLVED * max(tol, 1e-8), misses) else None
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _keep_telling(q: Vector, y: Vector, share: float, nearest: Vector) -> bool:
     found = False
     for row in range(len(q)):

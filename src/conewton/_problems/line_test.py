@@ -9,13 +9,13 @@ import numpy as np
 
 from .._cones.jordan import natural_residual
 from .._cones.layout import Layout
-from .._jit import inplace_kernel, ordered_kernel
+from .._jit import kernel
 from .._linalg.rows import Rows
 from .._linalg.vectors import dot, fill, max_norm
 from .._types import Dense, Indices, Vector
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def spread_over_blocks(starts: Indices, sizes: Vector) -> None:
     """Give each row of a cone the largest size among them."""
     for block in range(len(starts) - 1):
@@ -26,7 +26,7 @@ def spread_over_blocks(starts: Indices, sizes: Vector) -> None:
             sizes[row] = largest
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def program_terms(P: Rows, A: Rows, b: Vector, x: Vector, z: Vector, work: Dense, slack: Vector) -> None:
     """Write b - Ax, and in the rows of `work`: (A'z, Ax), the sizes of all terms, and Px."""
     images, size = work[0], len(x)
@@ -37,7 +37,7 @@ def program_terms(P: Rows, A: Rows, b: Vector, x: Vector, z: Vector, work: Dense
         slack[row] = b[row] - images[size + row]
 
 
-@ordered_kernel
+@kernel()
 def program_errors(
     c: Vector, b: Vector, starts: Indices, x: Vector, y: Vector, z: Vector, work: Dense
 ) -> tuple[float, float]:
@@ -74,7 +74,7 @@ def complementarity_errors(layout: Layout, M: Rows, q: Vector, x: Vector) -> tup
     return y, np.abs(natural_residual(layout, x * weights, y / sizes))
 
 
-@ordered_kernel
+@kernel()
 def _complementarity_terms(
     M: Rows, q: Vector, zero: int, starts: Indices, x: Vector, y: Vector, sizes: Vector, weights: Vector
 ) -> None:

@@ -2,56 +2,56 @@
 
 import math
 
-from ..._jit import ordered_kernel
+from ..._jit import kernel
 from ..._types import Vector
 
 Triple = tuple[float, float, float]
 Columns = tuple[Triple, Triple, Triple]
 
 
-@ordered_kernel
+@kernel()
 def dot(p: Triple, q: Triple) -> float:
     return p[0] * q[0] + p[1] * q[1] + p[2] * q[2]
 
 
-@ordered_kernel
+@kernel()
 def times(factor: float, p: Triple) -> Triple:
     return factor * p[0], factor * p[1], factor * p[2]
 
 
-@ordered_kernel
+@kernel()
 def moved(p: Triple, length: float, step: Triple) -> Triple:
     return p[0] + length * step[0], p[1] + length * step[1], p[2] + length * step[2]
 
 
-@ordered_kernel
+@kernel()
 def combine(matrix: Columns, p: Triple) -> Triple:
     """The product with a vector."""
     return moved(moved(times(p[0], matrix[0]), p[1], matrix[1]), p[2], matrix[2])
 
 
-@ordered_kernel
+@kernel()
 def dots(matrix: Columns, p: Triple) -> Triple:
     """The product of the transpose with a vector."""
     return dot(matrix[0], p), dot(matrix[1], p), dot(matrix[2], p)
 
 
-@ordered_kernel
+@kernel()
 def triple_at(vector: Vector, at: int) -> Triple:
     return vector[at], vector[at + 1], vector[at + 2]
 
 
-@ordered_kernel
+@kernel()
 def columns_at(vector: Vector, at: int) -> Columns:
     return triple_at(vector, at), triple_at(vector, at + 3), triple_at(vector, at + 6)
 
 
-@ordered_kernel
+@kernel()
 def store(vector: Vector, at: int, p: Triple) -> None:
     vector[at], vector[at + 1], vector[at + 2] = p
 
 
-@ordered_kernel
+@kernel()
 def orthogonalized(matrix: Columns) -> Columns:
     """Orthogonal columns with the same ``matrix @ matrix.T``, by the one-sided method of Jacobi.
 

@@ -7,7 +7,7 @@ less w. `above` is the height plus w, and infinite for the exponential cone.
 import math
 from typing import NamedTuple
 
-from ..._jit import ordered_kernel
+from ..._jit import kernel
 from .algebra import Columns, Triple, combine, dot, dots, moved, times
 from .geometry import shadow
 
@@ -23,7 +23,7 @@ class Barrier(NamedTuple):
     over_above: float
 
 
-@ordered_kernel
+@kernel()
 def barrier_at(a: float, u: Triple, heights: Triple, margin: float) -> Barrier:
     if not a:
         return Barrier(a, 1.0, u, heights, 1.0 / margin, 0.0)
@@ -31,7 +31,7 @@ def barrier_at(a: float, u: Triple, heights: Triple, margin: float) -> Barrier:
     return Barrier(a, a, u, heights, near if u[2] > 0.0 else far, far if u[2] > 0.0 else near)
 
 
-@ordered_kernel
+@kernel()
 def hessian_factors(at: Barrier) -> tuple[Columns, Columns]:
     """L and the transpose of its inverse, where L L' is the inverse of the Hessian.
 
@@ -58,7 +58,7 @@ def hessian_factors(at: Barrier) -> tuple[Columns, Columns]:
     )
 
 
-@ordered_kernel
+@kernel()
 def third_order(at: Barrier, dy: Triple, dz: Triple) -> Triple:
     """Minus half the third derivative along dy and ``inverse(Hessian) dz``. For a half line, dy dz / y."""
     factor, (value, first, bend), (u1, u2, _) = hessian_factors(at)[0], at.heights, at.u
@@ -80,7 +80,7 @@ def third_order(at: Barrier, dy: Triple, dz: Triple) -> Triple:
     return total[0] / u1, total[1] / u2, total[2]
 
 
-@ordered_kernel
+@kernel()
 def scaling(at: Barrier, z: Triple, z_margin: float) -> tuple[Columns, Columns, Triple]:
     """B, the transpose of its inverse, and (sqrt(y'z), s, t), where B' times minus the gradient is (s, t, 0).
 

@@ -5,24 +5,24 @@ Its barrier is ``-log(height - w) - log(u1) - log(u2)``.
 
 import math
 
-from ..._jit import ordered_kernel
+from ..._jit import kernel
 from ..half_lines import split_number
 from .algebra import Triple
 
 UNIT = 1.290927709856958, 0.8051020015847954, -0.8278383990656786
 
 
-@ordered_kernel
+@kernel()
 def height(u1: float, u2: float) -> Triple:
     return u2 * math.log(u1 / u2), u2, u2
 
 
-@ordered_kernel
+@kernel()
 def from_dual(z: Triple) -> Triple:
     return z[0], -z[2], z[2] - z[1]
 
 
-@ordered_kernel
+@kernel()
 def shadow(z: Triple, margin: float) -> Triple:
     """With r = -1 / (z[2] u2), the equations come down to r + log(1 + r) = -margin / z[2]."""
     goal = -margin / z[2]
@@ -36,7 +36,7 @@ def shadow(z: Triple, margin: float) -> Triple:
     return u1, u2, u2 * (1.0 - r - z[1] / z[2]) + 1.0 / z[2]
 
 
-@ordered_kernel
+@kernel()
 def balance(v: Triple, mu: float, t: float) -> tuple[float, float]:
     """The error of the split's first row, and its slope, where t is log(u1 / u2) as in Friberg (2023)."""
     u2, beside, pull, margin = _last_rows(v, mu, t)
@@ -49,7 +49,7 @@ def balance(v: Triple, mu: float, t: float) -> tuple[float, float]:
     return math.log(up / down), (first * rate + u2) * growth / up - down_rate / down
 
 
-@ordered_kernel
+@kernel()
 def parts(v: Triple, mu: float, t: float) -> tuple[Triple, Triple, float]:
     u2, beside, pull, margin = _last_rows(v, mu, t)
     growth = math.exp(t)
@@ -64,7 +64,7 @@ def parts(v: Triple, mu: float, t: float) -> tuple[Triple, Triple, float]:
     return (u1, u2, u2 * t - margin), (z1, pull * (t - 1.0) + beside, -pull), margin
 
 
-@ordered_kernel
+@kernel()
 def _last_rows(v: Triple, mu: float, t: float) -> tuple[float, float, float, float]:
     """Solve u2 - beside = v[1] + (t - 1) pull and pull - margin = v[2] - t u2; each pair multiplies to mu^2.
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._jit import ordered_kernel
+from ..._jit import kernel
 from . import exponential, power
 from .algebra import Triple, moved, times
 
@@ -10,19 +10,19 @@ from .algebra import Triple, moved, times
 LEAST_MU = 1e-20
 
 
-@ordered_kernel
+@kernel()
 def height(a: float, u: Triple) -> Triple:
     """The height, u1 times its slope in u1, and k: its second derivative is -k (du1 / u1 - du2 / u2)^2."""
     return power.height(a, u[0], u[1]) if a else exponential.height(u[0], u[1])
 
 
-@ordered_kernel
+@kernel()
 def from_dual(a: float, z: Triple) -> Triple:
     """A linear map that takes the dual cone to the cone."""
     return power.from_dual(a, z) if a else exponential.from_dual(z)
 
 
-@ordered_kernel
+@kernel()
 def margin_of(a: float, u: Triple) -> float:
     """How far w is below the height, or minus infinity unless u1 and u2 are positive."""
     if not (u[0] > 0.0 and u[1] > 0.0):
@@ -30,13 +30,13 @@ def margin_of(a: float, u: Triple) -> float:
     return height(a, u)[0] - (abs(u[2]) if a else u[2])
 
 
-@ordered_kernel
+@kernel()
 def shadow(a: float, z: Triple, margin: float) -> Triple:
     """The point at which the barrier's gradient is -z. The margin is that of `from_dual`."""
     return power.shadow(a, z, margin) if a else exponential.shadow(z, margin)
 
 
-@ordered_kernel
+@kernel()
 def reach(a: float, u: Triple, margin: float, step: Triple, length: float) -> float:
     """The longest step up to `length` that stays inside, to five digits."""
     for at in range(2):
@@ -58,7 +58,7 @@ def reach(a: float, u: Triple, margin: float, step: Triple, length: float) -> fl
     return length if left >= 0.0 else length * margin / (margin - left)
 
 
-@ordered_kernel
+@kernel()
 def projections(a: float, v: Triple) -> tuple[Triple, Triple]:
     """The nearest point of the cone to v, and of its dual to -v."""
     zero, opposite = (0.0, 0.0, 0.0), times(-1.0, v)
@@ -74,12 +74,12 @@ def projections(a: float, v: Triple) -> tuple[Triple, Triple]:
     return times(size, y), times(size, z)
 
 
-@ordered_kernel
+@kernel()
 def size_of(v: Triple) -> float:
     return max(abs(v[0]), abs(v[1]), abs(v[2]))
 
 
-@ordered_kernel
+@kernel()
 def central_split(a: float, v: Triple, mu: float) -> tuple[Triple, Triple, float]:
     """y and z with y - z = v and z = -mu^2 times the barrier's gradient at y, and the margin of y.
 

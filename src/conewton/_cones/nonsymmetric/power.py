@@ -5,28 +5,28 @@ Its barrier is ``-log(height^2 - w^2) - (1 - a) log(u1) - a log(u2)`` (Chares 20
 
 import math
 
-from ..._jit import ordered_kernel
+from ..._jit import kernel
 from ..half_lines import split_number
 from .algebra import Triple
 
 
-@ordered_kernel
+@kernel()
 def unit(a: float) -> Triple:
     return math.sqrt(1.0 + a), math.sqrt(2.0 - a), 0.0
 
 
-@ordered_kernel
+@kernel()
 def height(a: float, u1: float, u2: float) -> Triple:
     value = u2 * math.pow(u1 / u2, a)
     return value, a * value, a * (1.0 - a) * value
 
 
-@ordered_kernel
+@kernel()
 def from_dual(a: float, z: Triple) -> Triple:
     return z[0] / a, z[1] / (1.0 - a), z[2]
 
 
-@ordered_kernel
+@kernel()
 def shadow(a: float, z: Triple, margin: float) -> Triple:
     """With 2 r = 1 - (w / height)^2, the equations come down to (share mean(r))^2 = 1 - 2 r."""
     top, odds = abs(z[2]) + margin, a / (1.0 - a)
@@ -45,7 +45,7 @@ def shadow(a: float, z: Triple, margin: float) -> Triple:
     return (a / r + 1.0 - a) / z[0], ((1.0 - a) / r + a) / z[1], -share * mean * mean / (r * top)
 
 
-@ordered_kernel
+@kernel()
 def balance(a: float, v: Triple, mu: float, t: float) -> tuple[float, float]:
     """The error of the split's last row, and its slope. At mu = 0 this is the equation of Hien (2015)."""
     (u1, z1), (u2, z2), push, spare = _first_rows(a, v, mu, t)
@@ -56,7 +56,7 @@ def balance(a: float, v: Triple, mu: float, t: float) -> tuple[float, float]:
     return error, spare * (1.0 + (value * value - push) * rate) / total + mu * mu / push
 
 
-@ordered_kernel
+@kernel()
 def parts(a: float, v: Triple, mu: float, t: float) -> tuple[Triple, Triple, float]:
     (u1, z1), (u2, z2), push, _ = _first_rows(a, v, mu, t)
     value = height(a, u1, u2)[0]
@@ -65,7 +65,7 @@ def parts(a: float, v: Triple, mu: float, t: float) -> tuple[Triple, Triple, flo
     return (u1, u2, w), (z1, z2, -share * push), 2.0 * mu * mu / push * value * value / (value + abs(w))
 
 
-@ordered_kernel
+@kernel()
 def _first_rows(
     a: float, v: Triple, mu: float, t: float
 ) -> tuple[tuple[float, float], tuple[float, float], float, float]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._jit import ordered_kernel
+from ..._jit import kernel
 from ..._types import Indices, Vector
 from ..cone import Cone, Extent, Place, Split, Step
 from ..half_lines import excess
@@ -60,27 +60,27 @@ class Triples(Cone):
         self._row, self._eigenvalue, self._frame, self.weights, self.frames = place
         self._exponents, self._kept = np.array(exponents, np.float64), np.empty(_KEPT * len(exponents))
 
-    @ordered_kernel
+    @kernel()
     def _rows(self, cone: int) -> tuple[int, int, int]:
         """Those of u1, u2 and w."""
         row = self._row + 3 * cone
         return (row, row + 1, row + 2) if self._exponents[cone] else (row + 2, row + 1, row)
 
-    @ordered_kernel
+    @kernel()
     def _get(self, vector: Vector, cone: int) -> Triple:
         rows = self._rows(cone)
         return vector[rows[0]], vector[rows[1]], vector[rows[2]]
 
-    @ordered_kernel
+    @kernel()
     def _put(self, vector: Vector, cone: int, values: Triple) -> None:
         rows = self._rows(cone)
         vector[rows[0]], vector[rows[1]], vector[rows[2]] = values
 
-    @ordered_kernel
+    @kernel()
     def _saved(self, cone: int, what: int) -> Triple:
         return triple_at(self._kept, _KEPT * cone + what)
 
-    @ordered_kernel
+    @kernel()
     def _diagonalize(self, cone: int, factor: Columns, frames: Vector) -> Triple:
         """Write the eigenvectors of ``factor @ factor.T``, and return its eigenvalues."""
         p, q, r = orthogonalized(factor)
@@ -90,25 +90,25 @@ class Triples(Cone):
         store(frames, self._frame + 9 * cone + 6, times(1.0 / math.sqrt(values[2]), r))
         return values
 
-    @ordered_kernel
+    @kernel()
     def unit(self, vector: Vector) -> None:
         for cone in range(len(self._exponents)):
             a = self._exponents[cone]
             self._put(vector, cone, power.unit(a) if a else exponential.UNIT)
 
-    @ordered_kernel
+    @kernel()
     def project(self, vector: Vector) -> None:
         for cone in range(len(self._exponents)):
             self._put(vector, cone, projections(self._exponents[cone], self._get(vector, cone))[0])
 
-    @ordered_kernel
+    @kernel()
     def project_dual(self, vector: Vector) -> None:
         for cone in range(len(self._exponents)):
             self._put(
                 vector, cone, projections(self._exponents[cone], times(-1.0, self._get(vector, cone)))[1]
             )
 
-    @ordered_kernel
+    @kernel()
     def keep_inside(self, y: Vector, z: Vector) -> None:
         for cone in range(len(self._exponents)):
             a, rows = self._exponents[cone], self._rows(cone)
@@ -116,7 +116,7 @@ class Triples(Cone):
             change = _overshoot(a, from_dual(a, self._get(z, cone)))
             z[rows[2] if a else rows[1]] -= change if a else -change
 
-    @ordered_kernel
+    @kernel()
     def split(self, vector: Vector, mu: float, parts: Split) -> None:
         for cone in range(len(self._exponents)):
             a, v = self._exponents[cone], self._get(vector, cone)
@@ -132,7 +132,7 @@ class Triples(Cone):
             self._put(parts.plus, cone, times(size, y))
             self._put(parts.minus, cone, times(size, z))
 
-    @ordered_kernel
+    @kernel()
     def apply(self, eigenvalues: Vector, frames: Vector, vector: Vector, product: Vector) -> None:
         for cone in range(len(self._exponents)):
             frame, values = (
@@ -142,7 +142,7 @@ class Triples(Cone):
             p = dots(frame, self._get(vector, cone))
             self._put(product, cone, combine(frame, (values[0] * p[0], values[1] * p[1], values[2] * p[2])))
 
-    @ordered_kernel
+    @kernel()
     def miss(self, y: Vector, residual: Vector, units: Vector) -> float:
         distance = 0.0
         for cone in range(len(self._exponents)):
@@ -159,7 +159,7 @@ class Triples(Cone):
                 )
         return distance
 
-    @ordered_kernel
+    @kernel()
     def scale(self, y: Vector, z: Vector) -> float:
         kept, total = self._kept, 0.0
         for cone in range(len(self._exponents)):
@@ -170,26 +170,27 @@ class Triples(Cone):
                 return math.nan
             factor, inverse, centre = scaling(barrier_at(a, u, heights, margin), s, z_margin)
             floor = _FLOOR * (abs(u[0] * s[0]) + abs(u[1] * s[1]) + abs(u[2] * s[2]))
-            for values in (*factor, *inverse, u, s, heights, centre, (margin, z_margin, floor)):
+            others = u, s, heights, centre, (margin, z_margin, floor)
+            for values in factor + inverse + others:  # Numba cannot loop over a starred tuple on Python 3.14.
                 store(kept, at, values)
                 at += 3
             store(self.weights, self._eigenvalue + 3 * cone, self._diagonalize(cone, factor, self.frames))
             total += centre[0] * centre[0]
         return total
 
-    @ordered_kernel
+    @kernel()
     def predict(self, target: Vector) -> None:
         for cone in range(len(self._exponents)):
             store(target, self._row + 3 * cone, (self._saved(cone, _CENTRE)[0], 0.0, 0.0))
 
-    @ordered_kernel
+    @kernel()
     def _steps(self, step: Step, cone: int) -> tuple[Triple, Triple]:
         """dy and dz."""
         at, row = _KEPT * cone, self._row + 3 * cone
         dy = combine(columns_at(self._kept, at + _B), triple_at(step.y, row))
         return dy, combine(columns_at(self._kept, at + _INVERSE), triple_at(step.z, row))
 
-    @ordered_kernel
+    @kernel()
     def _curvature(self, step: Step, cone: int) -> Triple:
         """What a full step adds to the linearized equations, up to the third derivative."""
         margin = self._saved(cone, _MARGINS)[0]
@@ -197,14 +198,14 @@ class Triples(Cone):
         dy, dz = self._steps(step, cone)
         return dots(columns_at(self._kept, _KEPT * cone + _B), third_order(at, dy, dz))
 
-    @ordered_kernel
+    @kernel()
     def correct(self, predictor: Step, mu: float, target: Vector) -> None:
         for cone in range(len(self._exponents)):
             (root, first, second), aim = self._saved(cone, _CENTRE), max(mu, self._saved(cone, _MARGINS)[2])
             linear = root - aim * first, -aim * second, 0.0
             store(target, self._row + 3 * cone, moved(linear, 1.0, self._curvature(predictor, cone)))
 
-    @ordered_kernel
+    @kernel()
     def recentre(self, step: Step, length: float, mu: float, target: Vector) -> None:
         """As on a second-order cone, whose axis is here minus the barrier's gradient."""
         for cone in range(len(self._exponents)):
@@ -223,7 +224,7 @@ class Triples(Cone):
             shrink = 0.5 * (high - low) / radius if radius > 0.0 else 0.0
             store(target, row, moved(moved(old, shrink, side), 0.5 * (low + high), (first, second, 0.0)))
 
-    @ordered_kernel
+    @kernel()
     def add_slack(self, scaled: Vector, along: float, factor: float, vector: Vector) -> float:
         total = 0.0
         for cone in range(len(self._exponents)):
@@ -233,7 +234,7 @@ class Triples(Cone):
             total += root * p[0]
         return total
 
-    @ordered_kernel
+    @kernel()
     def complete(self, dz: Vector, along: float, step: Step) -> float:
         length = 1.05  # A full step that ends just inside is shortened too.
         for cone in range(len(self._exponents)):
@@ -247,7 +248,7 @@ class Triples(Cone):
             length = reach(a, from_dual(a, self._saved(cone, _Z)), margins[1], from_dual(a, z_step), length)
         return 1.0 / length
 
-    @ordered_kernel
+    @kernel()
     def discount(self, allowance: float, power: float, errors: Vector) -> None:
         for cone in range(len(self._exponents) if allowance else 0):
             ray, error = self._saved(cone, _B), self._get(errors, cone)
@@ -259,7 +260,7 @@ class Triples(Cone):
     def block_size(self) -> tuple[int, list[float]]:
         return 3 * len(self._exponents), []
 
-    @ordered_kernel
+    @kernel()
     def block_pattern(self, offset: int, added: int, first: Indices, second: Indices) -> tuple[int, int]:
         for cone in range(len(self._exponents)):
             rows = self._rows(cone)
@@ -267,7 +268,7 @@ class Triples(Cone):
                 first[3 * cone + at], second[3 * cone + at] = offset + rows[at], offset + rows[at - 1]
         return 3 * len(self._exponents), 0
 
-    @ordered_kernel
+    @kernel()
     def block_values(self, diagonal: Vector, entries: Vector) -> int:
         for cone in range(len(self._exponents)):
             squares = pairs = 0.0, 0.0, 0.0
@@ -281,7 +282,7 @@ class Triples(Cone):
         return 3 * len(self._exponents)
 
 
-@ordered_kernel
+@kernel()
 def _overshoot(a: float, u: Triple) -> float:
     """What to take from w, so that its margin is above rounding."""
     needed = 1e-15 * (abs(u[2]) + (0.0 if a else u[1])) - margin_of(a, u)

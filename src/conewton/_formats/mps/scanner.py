@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import inplace_kernel
+from ..._jit import kernel
 from ..._types import Integers
 
 _SPACE, _NEWLINE, _STAR, _HASH = b" \n*#"
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def scan(
     text: NDArray[Any], seed: int, slots: Integers, spelled: NDArray[Any], tables: Integers
 ) -> tuple[int, int, int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
-from ..._jit import inplace_kernel
+from ..._jit import kernel
 from ..._types import Integers, Matrix, Vector
 
 # A short file can describe a huge dense Hessian. These bound each matrix on the way to a derivative.
@@ -86,7 +86,7 @@ def require_affordable(entries: int, work: int) -> None:
         )
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _find_pattern(left: Pattern, stack: Pattern, start: int, work: int, seen_in: Integers) -> tuple[int, int]:
     """Append rows while there is surely room, and return the next row and the work so far."""
     first = len(stack.pointers) - len(left.pointers)
@@ -108,7 +108,7 @@ def _find_pattern(left: Pattern, stack: Pattern, start: int, work: int, seen_in:
     return len(left.pointers) - 1, work
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _multiply(left: Pattern, factors: Vector, stack: Pattern, values: Vector, sums: Vector) -> None:
     first = len(stack.pointers) - len(left.pointers)
     for row in range(len(left.pointers) - 1):
@@ -120,7 +120,7 @@ def _multiply(left: Pattern, factors: Vector, stack: Pattern, values: Vector, su
             values[place], sums[stack.columns[place]] = sums[stack.columns[place]], 0.0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def pull_back(left: Pattern, factors: Vector, weights: Vector) -> None:
     """Add the weight of each row of a product to the rows that it is made from, last row first."""
     first = len(weights) - (len(left.pointers) - 1)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, ordered_kernel
+from ..._jit import kernel
 from ..._types import Dense, Integers, Vector
 
 # The format's own operation codes.
@@ -41,7 +41,7 @@ class Tape(NamedTuple):
     linear_coefficients: Vector
 
 
-@ordered_kernel
+@kernel()
 def evaluate(tape: Tape, quantities: Vector, nodes: Vector) -> None:
     """Fill in every node and the quantities after the variables. Outside a domain the value is NaN."""
     size, first = len(quantities) - len(tape.roots), 0
@@ -67,7 +67,7 @@ def evaluate(tape: Tape, quantities: Vector, nodes: Vector) -> None:
         quantities[size + tree] = total
 
 
-@ordered_kernel
+@kernel()
 def differentiate(tape: Tape, nodes: Vector, needed: Any, live: Any, partials: Dense) -> None:
     """Fill in the partial derivatives of the nodes that bear on the `needed` quantities.
 
@@ -102,7 +102,7 @@ def differentiate(tape: Tape, nodes: Vector, needed: Any, live: Any, partials: D
                 live[left] = smooth or found[LEFT] != 0.0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def sweep(
     tape: Tape, partials: Dense, tops: Integers, pointers: Integers, adjoints: Vector, leaves: Vector
 ) -> None:
@@ -124,7 +124,7 @@ def sweep(
                         adjoints[tape.starts[left] - 1] = 0.0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def find_degrees(tape: Tape, quantities: Vector, nodes: Vector) -> None:
     """Each quantity's degree as a polynomial, as it is written; infinity where it is none."""
     size = len(quantities) - len(tape.roots)
@@ -151,7 +151,7 @@ def find_degrees(tape: Tape, quantities: Vector, nodes: Vector) -> None:
         quantities[size + tree] = degree
 
 
-@ordered_kernel
+@kernel()
 def _value(operation: int, a: float, b: float) -> float:
     if operation == ADD:
         return a + b
@@ -172,7 +172,7 @@ def _value(operation: int, a: float, b: float) -> float:
     return _piecewise(operation, a, b)
 
 
-@ordered_kernel
+@kernel()
 def _elementary(operation: int, b: float) -> float:
     if operation == EXP:
         return math.exp(b)
@@ -207,7 +207,7 @@ def _elementary(operation: int, b: float) -> float:
     return math.atanh(b)
 
 
-@ordered_kernel
+@kernel()
 def _piecewise(operation: int, a: float, b: float) -> float:
     if operation == ABS:
         return abs(b)
@@ -243,7 +243,7 @@ def _piecewise(operation: int, a: float, b: float) -> float:
     return 1.0 * (operation >= AT_LEAST)
 
 
-@ordered_kernel
+@kernel()
 def _partials(operation: int, a: float, b: float, value: float) -> tuple[float, float, float, float, float]:
     """At a kink, the derivatives of one side."""
     if operation == ADD:
@@ -280,7 +280,7 @@ def _partials(operation: int, a: float, b: float, value: float) -> tuple[float, 
     return left, right, 0.0, 0.0, 0.0
 
 
-@ordered_kernel
+@kernel()
 def _elementary_partials(operation: int, b: float, value: float) -> tuple[float, float]:
     if operation == EXP:
         return value, value

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._cones.layout import Layout
 from ..._cones.spectral import SpectralOperator
-from ..._jit import inplace_kernel
+from ..._jit import kernel
 from ..._types import Dense, Indices, Integers, Mask, Vector
 from ..rows import Rows
 
@@ -50,14 +50,14 @@ def add_blocks(operator: SpectralOperator, columns: Indices, values: Vector, mat
     _add_blocks(operator.layout.starts, operator.eigenvalues, operator.direction, columns, values, matrix)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _densify(matrix: Rows, rows: Integers, places: Indices, dense: Dense) -> None:
     for index in range(len(rows)):
         for at in range(matrix.pointers[rows[index]], matrix.pointers[rows[index] + 1]):
             dense[index, places[matrix.columns[at]]] = matrix.values[at]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _apply_to_rows(
     starts: Indices, eigenvalues: Vector, direction: Vector, matrix: Dense, product: Dense
 ) -> None:
@@ -87,7 +87,7 @@ def _apply_to_rows(
             along[column] = mean * first[column] + half_gap * along[column]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _add_blocks(
     starts: Indices, eigenvalues: Vector, direction: Vector, columns: Indices, values: Vector, matrix: Dense
 ) -> None:

@@ -89,7 +89,7 @@ def _unsigned(indices: Integers) -> Indices:
     return indices.view(np.uint32) if indices.dtype == np.int32 else indices.astype(np.uint32)
 
 
-@kernel
+@kernel(allocates=True)
 def _assemble(
     starts: Indices,
     pointers: Indices,

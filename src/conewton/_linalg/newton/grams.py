@@ -12,7 +12,7 @@ cheaper.
 import numpy as np
 
 from ..._cones.triangles import ROOT_HALF, SMALL, Triangles, add_mirror, dsyr2k, mirror, pack, transpose
-from ..._jit import Compiled, inplace_kernel, summing_kernel
+from ..._jit import Compiled, kernel
 from ..._types import Dense, Indices, Integers, Vector
 from ..blas import LOWER, PLAIN, TRANSPOSED, UPPER, dgemm, routine
 
@@ -65,7 +65,7 @@ class Grams(Compiled):
     def take_values(self, values: Vector) -> None:
         np.multiply(values, self._halves, out=self.weights)
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def _arrange(self, rows: Integers) -> None:
         """An entry goes to the row of L that has more of them."""
         degrees = np.zeros(self.blocks.largest, np.int64)
@@ -86,7 +86,7 @@ class Grams(Compiled):
                 for at in entries:
                     degrees[self._rows[at]] = degrees[self._columns[at]] = 0
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def pairs(self, size: int, keys: Integers) -> None:
         """List the places that a dense matrix of this size would have."""
         count, nodes = 0, self.nodes
@@ -96,7 +96,7 @@ class Grams(Compiled):
                     keys[count] = max(nodes[member], nodes[other]) * size + min(nodes[member], nodes[other])
                     count += 1
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def add(self, factors: Vector, inverses: Vector, size: int, places: Indices, values: Vector) -> None:
         """G is the block's share of `inverses` if its sign is positive, and otherwise of `factors`."""
         blocks, count = self.blocks, 0
@@ -123,7 +123,7 @@ class Grams(Compiled):
                 _scatter(self.signs[block], own, self.nodes[member:end], size, places[count:], values)
                 count += end - member
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def add_crossed(self, X: Vector, W: Vector, size: int, places: Indices, values: Vector) -> None:
         """X and W are whole square matrices, block after block."""
         blocks, count = self.blocks, 0
@@ -145,14 +145,14 @@ class Grams(Compiled):
                 _scatter(self.signs[block], own, self.nodes[member:end], size, places[count:], values)
                 count += end - member
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _is_dense(self, block: int) -> bool:
         n, first, end = self.blocks.orders[block], self.members[block], self.members[block + 1]
         return bool(
             (end - first) * n * (n + 1.0) < SPARSE_ENTRY * (self.pointers[end] - self.pointers[first])
         )
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def stack(self, factors: Vector, roots: Dense) -> None:
         """Write each member's G'AG in the row of its node, and there at the rows of its block."""
         blocks, slots = self.blocks, np.full(self.blocks.largest, -1)
@@ -162,7 +162,7 @@ class Grams(Compiled):
             for member in range(self.members[block], self.members[block + 1]):
                 self._scale(member, n, slots, roots[self.nodes[member], blocks.rows[block] :])
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def _dense_gram(self, first: int, end: int, n: int, slots: Integers, gram: Vector) -> None:
         width, height = end - first, n * (n + 1) // 2
         scaled = np.empty(width * height)
@@ -170,7 +170,7 @@ class Grams(Compiled):
             self._scale(member, n, slots, scaled[(member - first) * height :])
         dsyrk(LOWER, TRANSPOSED, width, height, 1.0, scaled, height, 0.0, gram, width)
 
-    @summing_kernel
+    @kernel(allocates=True, reorder=True)
     def _dense_crossed(
         self, first: int, end: int, n: int, X: Vector, W: Vector, slots: Integers, gram: Vector
     ) -> None:
@@ -184,14 +184,14 @@ class Grams(Compiled):
                 given[start + self._packed[at]] = self.weights[at] / self._halves[at]
         dgemm(TRANSPOSED, PLAIN, width, width, height, 1.0, given, height, images, height, 0.0, gram, width)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _scale(self, member: int, n: int, slots: Integers, triangle: Vector) -> None:
         """G'AG, where `_square` holds G'."""
         work = self.blocks.work
         _expand(n, self._thin_factors(member, n, self._square, slots), work)
         pack(work[2 * n * n :], n, 1.0, triangle)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _sparse_line(self, member: int, end: int, n: int, rank: int, line: Vector) -> None:
         """The products of a member, whose thin factors are ready, with itself and those after it."""
         pointers, weights, rows, columns = self.pointers[member:], self.weights, self._rows, self._columns
@@ -219,7 +219,7 @@ class Grams(Compiled):
                     total += weights[at] * (u[rows[at]] * v[columns[at]] + v[rows[at]] * u[columns[at]])
                 line[other] = 2.0 * total + (line[other] if turn else 0.0)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _thin_factors(self, member: int, n: int, F: Vector, slots: Integers) -> int:
         """Write U, and V after n^2 entries, with F A F' = UV' + VU'; return their number of columns."""
         if n > 16 and 6 * (self.pointers[member + 1] - self.pointers[member]) > n * n:
@@ -228,7 +228,7 @@ class Grams(Compiled):
         self._clear(member, slots)
         return rank
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _crossed_factors(self, member: int, n: int, X: Vector, W: Vector, slots: Integers) -> int:
         """The same for the symmetric part of X A W: by the rows of A, or twice by those of L if fewer."""
         first, end, of_L, others = self.pointers[member], self.pointers[member + 1], 0, 0
@@ -248,7 +248,7 @@ class Grams(Compiled):
         self._clear(member, slots)
         return rank
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _noise(self, member: int, n: int, X: Vector, W: Vector) -> float:
         """What <A, X A W> would be without cancellation, as the diagonals of X and W tell."""
         total = 0.0
@@ -257,7 +257,7 @@ class Grams(Compiled):
             total += self.weights[at] * self.weights[at] * (X[i] * W[j] + X[j] * W[i])
         return total
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _square_factors(self, member: int, n: int, F: Vector, G: Vector) -> int:
         """U = F and V = GA / 2, in which terms that cancel do so early, where that does least harm."""
         work, half = self.blocks.work, self.blocks.work[2 * n * n :]
@@ -269,7 +269,7 @@ class Grams(Compiled):
         dgemm(PLAIN, PLAIN, n, n, n, 1.0, G, n, half, n, 0.0, (work, n * n), n)
         return n
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _add_columns(
         self,
         member: int,
@@ -297,13 +297,13 @@ class Grams(Compiled):
                     v[i] += weight * source[i]
         return rank
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _clear(self, member: int, slots: Integers) -> None:
         for at in range(self.pointers[member], self.pointers[member + 1]):
             slots[self._rows[at]] = slots[self._columns[at]] = -1
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _expand(n: int, rank: int, work: Vector) -> None:
     """The upper triangle of UV' + VU', after them."""
     if n <= SMALL // 2:
@@ -313,7 +313,7 @@ def _expand(n: int, rank: int, work: Vector) -> None:
         dsyr2k(UPPER, PLAIN, n, rank, 1.0, work, n, (work, n * n), n, 0.0, (work, 2 * n * n), n)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _scatter(sign: float, line: Vector, nodes: Integers, size: int, places: Indices, values: Vector) -> None:
     if len(places):
         for at in range(len(nodes)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit import Compiled, sparse_kernel
+from ..._jit import Compiled, kernel
 from ..._types import Indices, Vector
 from ..rows import Rows
 
@@ -25,14 +25,14 @@ class Guests(Compiled):
         self.hosts, self.variables, self.first, count = hosts, variables, first, len(hosts)
         self._slopes, self._inverses, self._kept = np.empty(count), np.empty(count), np.empty(count)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def take_values(self, A: Rows) -> None:
         for guest in range(len(self.hosts)):
             self._slopes[guest] = A.values[A.pointers[self.first + guest]]
             if self.hosts[guest] >= self.variables:
                 self._slopes[guest] /= A.values[A.pointers[self.hosts[guest] - self.variables]]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def join_diagonal(self, weights: Vector, diagonal: Vector) -> None:
         hosts, slopes, inverses, size, first = (
             self.hosts,
@@ -50,7 +50,7 @@ class Guests(Compiled):
                 inverses[guest] = 1.0 / (weight - square * diagonal[host])
                 diagonal[host] *= weight * inverses[guest]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def join_right_side(self, weights: Vector, vector: Vector) -> None:
         hosts, slopes, inverses, size, first = (
             self.hosts,
@@ -67,7 +67,7 @@ class Guests(Compiled):
                 self._kept[guest] = own = vector[host]
                 vector[host] = (weights[first + guest] * own + weights[host - size] * pull) * inverses[guest]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def recover(self, weights: Vector, vector: Vector) -> None:
         """Complete a solution, in which the guests still have their right sides."""
         hosts, slopes, inverses, size, first = (

@@ -9,7 +9,7 @@ import numpy as np
 from ..._cones.cone import Cone, Step
 from ..._cones.hkm import HkmBlocks
 from ..._cones.layout import Layout
-from ..._jit import Compiled, inplace_kernel, vector_kernel
+from ..._jit import Compiled, kernel
 from ..._types import Integers, Vector
 from ..rows import Rows
 from ..vectors import add_multiple, fill, max_norm, set_multiple
@@ -65,7 +65,7 @@ class HkmSystem(Compiled):
         self.solution, self._residual, self._errors, self._change = np.zeros((4, size + len(b)))
         self.dy, self._dy_change = np.zeros((2, len(b)))
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def take_residual(self, residual: Vector, y: Vector, z: Vector) -> None:
         set_multiple(self._residual, 1.0, residual)
         rows, largest, size = self.blocks.blocks.rows, 0.0, 0.0
@@ -78,25 +78,25 @@ class HkmSystem(Compiled):
             for line in self._sparse_lines:
                 self._residual[line] = 0.0
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def begin(self, y: Vector, z: Vector) -> None:
         """Write the right side for the blocks' aim, and for the target of the others' `step`."""
         fill(self.unknowns, 0.0)
         self._follow(y, z, self.solution, self.dy, 1.0, True)
         self.miss()
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def complete(self, y: Vector, z: Vector) -> None:
         self._follow(y, z, self.solution, self.dy, 1.0, False)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def refine(self, y: Vector, z: Vector) -> None:
         """Add the solution for a `miss`."""
         self._follow(y, z, self._change, self._dy_change, 0.0, False)
         add_multiple(self.solution, 1.0, self._change)
         add_multiple(self.dy, 1.0, self._dy_change)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def miss(self) -> float:
         """Write what the step misses as a right side, and return its norm."""
         errors, size = self._errors, self.variables
@@ -108,7 +108,7 @@ class HkmSystem(Compiled):
             self.unknowns[at] = -errors[self._kept[at]]
         return max_norm(self.unknowns)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def closeness(self, accuracy: float, least: float) -> tuple[float, float]:
         """One over the lengths of dy and of dz to the boundary, or `least` if that is more."""
         primal = dual = self._complete_others()
@@ -121,14 +121,14 @@ class HkmSystem(Compiled):
             ),
         )
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _complete_others(self) -> float:
         closeness = self.others.complete(self.solution[self.variables :], 0.0, self.step)
         fill(self.dy[: self.first], 0.0)
         self.others.add_slack(self.step.y, 0.0, 1.0, self.dy)
         return closeness
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _follow(self, y: Vector, z: Vector, step: Vector, dy: Vector, weight: float, sampled: bool) -> None:
         """Fill in a step from `unknowns`. `weight` is that of the residuals and the aim."""
         size, first, errors, dz = self.variables, self.first, self._errors, step[self.variables :]
@@ -144,7 +144,7 @@ class HkmSystem(Compiled):
         for at in range(len(rows)):
             step[columns[at]] = -(errors[size + rows[at]] + dy[rows[at]]) / values[at]
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _multiply(self, step: Vector, weight: float) -> None:
         """Write (P dx + A'dz, A dx), plus a multiple of the residuals."""
         size, errors = self.variables, self._errors

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._cones.cone import Cone
-from ..._jit import Compiled, inplace_kernel, vector_kernel
+from ..._jit import Compiled, kernel
 from ..._types import Dense, Vector
 from ..vectors import add_multiple, dot, multiply, norm, set_multiple, set_products
 
@@ -79,13 +79,13 @@ class NewtonSystem(Compiled):
             np.empty((2 * _MOST_REFINEMENTS, size)),
         )
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def reset(self) -> None:
         """Forget what earlier solves taught about the regularization."""
         self._primal_shift = self._dual_shift = _FIRST_SHIFT
         self._least_pivot = _FIRST_LEAST_PIVOT
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def factor(self) -> None:
         size, regularized = self.matrix.variables, self.matrix.regularized
         set_multiple(self._regularization, -self._dual_shift, regularized)
@@ -94,14 +94,14 @@ class NewtonSystem(Compiled):
         self.is_factored = True
         self.factorizations += 1
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def subtract_weighted(self, dz: Vector, vector: Vector) -> None:
         """Subtract H dz."""
         cones = self.matrix.cones
         cones.apply(cones.weights, cones.frames, dz, self._weighted)
         add_multiple(vector, -1.0, self._weighted)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def refine(
         self, solution: Vector, right_side: Vector, dual_goal: float, primal_goal: float, mu: float
     ) -> float:
@@ -134,7 +134,7 @@ class NewtonSystem(Compiled):
         self._dual_shift = _adapted(self._dual_shift, dual_bias, rounding, mostly_rounding)
         return error
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _minimize_residual(self, solution: Vector, error: float) -> float:
         """Generalized conjugate residuals (Eisenstat, Elman and Schultz 1983), aiming at an error of 1.
 
@@ -165,13 +165,13 @@ class NewtonSystem(Compiled):
             slow_steps = slow_steps + 1 if error > 0.85 * previous else 0
         return error
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _multiply(self, vector: Vector, product: Vector) -> None:
         size = self.matrix.variables
         self.matrix.products(vector[:size], vector[size:], product[:size], product[size:])
         self.subtract_weighted(vector[size:], product[size:])
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _weigh(self, errors: Vector, power: float) -> None:
         """Multiply by the power, 1 or -1, of the goals."""
         top, bottom = errors[: self.matrix.variables], errors[self.matrix.variables :]
@@ -180,7 +180,7 @@ class NewtonSystem(Compiled):
         self.matrix.cones.discount(self._allowance, power, bottom)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _adapted(shift: float, bias: float, rounding: float, mostly_rounding: bool) -> float:
     if bias > max(0.3, rounding):
         return max(0.1 * shift, _LEAST_SHIFT)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._cones.entries import Entries
 from ..._cones.triangles import Triangles, dtrmm, pack, transpose, unpack
-from ..._jit import Compiled, inplace_kernel
+from ..._jit import Compiled, kernel
 from ..._types import Integers, Mask, Vector
 from ..blas import LEFT, PLAIN, TRANSPOSED, UPPER, dgemm
 
@@ -28,13 +28,13 @@ class Patterns(Compiled):
         self.chosen = np.flatnonzero(self._entries.is_sparse)
         self._transposed = np.empty(blocks.squares[-1] if len(self.chosen) else 0)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def take_factors(self, factors: Vector) -> None:
         for block in self.chosen:
             start = self.blocks.squares[block]
             transpose(factors[start:], self.blocks.orders[block], self._transposed[start:])
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def sample(self, vector: Vector) -> None:
         """Replace V by GVG' on the pattern."""
         blocks = self.blocks
@@ -49,7 +49,7 @@ class Patterns(Compiled):
             dtrmm(LEFT, UPPER, PLAIN, PLAIN, n, n, 1.0, matrix, n, half, n)
             self._entries.sample(block, n, Gt, half, 1.0, vector)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def spread(self, vector: Vector) -> None:
         """Replace a V that has the pattern by G'VG."""
         blocks = self.blocks

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrf as cholesky
 from scipy.linalg.lapack import dpotrs, dtpqrt, dtrtrs
 
 from ..._cones.triangles import dpotrf, dtrsv, mirror
-from ..._jit import inplace_kernel
+from ..._jit import kernel
 from ..._types import Dense, Integers, Mask, Vector
 from ..blas import LOWER, PLAIN, TRANSPOSED, routine
 from ..symmetric.ldl import SparseLDL
@@ -116,7 +116,7 @@ class SparseReduced:
         self._factors.solve_into(vector, vector)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _factor(matrix: Vector, size: int, is_definite: bool, pivots: NDArray[np.int32], work: Vector) -> bool:
     mirror(matrix, size)
     if is_definite:
@@ -126,7 +126,7 @@ def _factor(matrix: Vector, size: int, is_definite: bool, pivots: NDArray[np.int
     return bool(pivots[size] == 0)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _solve(matrix: Vector, size: int, is_definite: bool, pivots: NDArray[np.int32], vector: Vector) -> None:
     if is_definite:
         dtrsv(LOWER, PLAIN, PLAIN, size, matrix, size, vector, 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._cones.cone import Cone
 from ..._cones.layout import Layout
-from ..._jit import inplace_kernel, sparse_kernel, vector_kernel
+from ..._jit import kernel
 from ..._types import Indices, Mask, Vector
 from ..rows import Rows
 from ..symmetric.ldl import SparseLDL
@@ -82,12 +82,12 @@ class SparseKKT(NewtonMatrix):
     def take_values(self) -> None:
         _take_values(self._P, self._A, self._guests, self._curvatures, self._upper)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def products(self, x: Vector, z: Vector, top: Vector, bottom: Vector) -> None:
         self._P.multiply(x, top)
         self._A.multiply_both(x, z, bottom, top)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def factor(self, regularization: Vector, least_pivot: float) -> None:
         factors, diagonal, A, size = self._factors, self._diagonal, self._A, self.variables
         set_multiple(diagonal[:size], 1.0, self._curvatures)
@@ -103,7 +103,7 @@ class SparseKKT(NewtonMatrix):
             edge += len(entries)
         factors.eliminate(diagonal, least_pivot)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def solve(self, right_side: Vector, solution: Vector) -> None:
         set_multiple(solution, 1.0, right_side)
         self._guests.join_right_side(self.cones.weights, solution)
@@ -111,7 +111,7 @@ class SparseKKT(NewtonMatrix):
         self._guests.recover(self.cones.weights, solution)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _describe(
     P: Rows,
     A: Rows,
@@ -150,7 +150,7 @@ def _describe(
     return edge
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _take_values(P: Rows, A: Rows, guests: Guests, curvatures: Vector, upper: Vector) -> int:
     edge = 0
     for row in range(len(curvatures)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import sparse_kernel
+from ..._jit import kernel
 from ..._types import Indices
 from .graph import Graph
 
@@ -29,7 +29,7 @@ class EliminationTree(NamedTuple):
         return cls(*arrays, *_analyse(graph, order, *arrays, np.empty((5, size + 1), np.uint32)))
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _analyse(
     graph: Graph, given: Indices, order: Indices, parents: Indices, counts: Indices, work: Indices
 ) -> tuple[float, float]:
@@ -62,7 +62,7 @@ def _analyse(
     return operations, entries
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _find_parents(
     graph: Graph,
     order: Indices,
@@ -84,7 +84,7 @@ def _find_parents(
                 column = above
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _count_columns(
     graph: Graph,
     order: Indices,

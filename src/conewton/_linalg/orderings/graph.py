@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import sparse_kernel
+from ..._jit import kernel
 from ..._types import Indices
 
 
@@ -28,7 +28,7 @@ class Graph(NamedTuple):
         return len(self.pointers) - 1
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _link(first: Indices, second: Indices, pointers: Indices, neighbours: Indices, edges: Indices) -> None:
     for edge in range(len(first)):
         pointers[first[edge]] += 1

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import inlined_kernel, signed, sparse_kernel, unsigned
+from ..._jit import kernel, signed, unsigned
 from ..._types import Indices, Mask
 from .graph import Graph
 
@@ -61,7 +61,7 @@ def _crowded(graph: Graph) -> int:
     return min(int(too_many[0]), int(10.0 * math.sqrt(graph.size))) if too_many.size else _NEVER_CROWDED
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _eliminate(
     graph: Graph, crowded: int, weak: Mask, nodes: Any, pool: Indices, buckets: Indices, order: Indices
 ) -> None:
@@ -94,7 +94,7 @@ def _eliminate(
         free += nodes[pivot].length
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _prepare(
     graph: Graph, crowded: int, weak: Mask, nodes: Any, pool: Indices, queue: Indices, order: Indices
 ) -> tuple[int, int]:
@@ -121,13 +121,13 @@ def _prepare(
     return active, free
 
 
-@inlined_kernel
+@kernel(inline=True)
 def _bucket(degree: int, clique: int, divisor: float) -> int:
     """The fill that a pivot adds when some of its neighbours are a clique, on a square-root scale."""
     return int(2.0 * math.sqrt((degree * (degree - 1) - clique * (clique - 1)) / divisor))
 
 
-@inlined_kernel
+@kernel(inline=True)
 def _enqueue(nodes: Any, queue: Indices, index: Any, key: int) -> None:
     node = nodes[index]
     node.key, node.next, node.previous = key, queue[key], _NONE
@@ -136,7 +136,7 @@ def _enqueue(nodes: Any, queue: Indices, index: Any, key: int) -> None:
     queue[key] = index
 
 
-@inlined_kernel
+@kernel(inline=True)
 def _dequeue(nodes: Any, queue: Indices, index: Any) -> None:
     node = nodes[index]
     if node.next != _NONE:
@@ -147,14 +147,14 @@ def _dequeue(nodes: Any, queue: Indices, index: Any) -> None:
         queue[node.key] = node.next
 
 
-@inlined_kernel
+@kernel(inline=True)
 def _absorb(nodes: Any, keeper: Any, index: Any) -> None:
     """Have a node eliminated together with the keeper."""
     nodes[keeper].follower, nodes[index].follower = nodes[index].follower, nodes[keeper].follower
     nodes[index].weight = nodes[index].length = nodes[index].degree = 0
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _compact(nodes: Any, pool: Indices, free: int) -> int:
     """Move the live lists to the other half of the pool."""
     for index in range(len(nodes)):
@@ -166,7 +166,7 @@ def _compact(nodes: Any, pool: Indices, free: int) -> int:
     return free
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _form_element(nodes: Any, pool: Indices, queue: Indices, pivot: Any, free: int) -> None:
     """Turn the pivot into an element whose clique joins its neighbours and the cliques of its elements."""
     element = nodes[pivot]
@@ -188,7 +188,7 @@ def _form_element(nodes: Any, pool: Indices, queue: Indices, pivot: Any, free: i
     element.start, element.length, element.degree = free, end - free, 0
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _measure_elements(nodes: Any, pool: Indices, pivot: Any) -> None:
     """For each element that meets the new clique, find the weight that it has outside."""
     for at in range(nodes[pivot].start, nodes[pivot].start + nodes[pivot].length):
@@ -199,7 +199,7 @@ def _measure_elements(nodes: Any, pool: Indices, pivot: Any) -> None:
             element.visit, element.outside = pivot, outside - node.weight
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _prune_lists(nodes: Any, pool: Indices, hashes: Indices, pivot: Any) -> None:
     """Drop what the new element covers from its members' lists, and bound their degrees outside it."""
     for at in range(nodes[pivot].start, nodes[pivot].start + nodes[pivot].length):
@@ -236,7 +236,7 @@ def _prune_lists(nodes: Any, pool: Indices, hashes: Indices, pivot: Any) -> None
         hashes[node.key] = index
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _merge_twins(nodes: Any, pool: Indices, hashes: Indices, pivot: Any, comparisons: int) -> int:
     """Merge the members of the new clique that have the same lists."""
     for at in range(nodes[pivot].start, nodes[pivot].start + nodes[pivot].length):
@@ -266,7 +266,7 @@ def _merge_twins(nodes: Any, pool: Indices, hashes: Indices, pivot: Any, compari
     return comparisons
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _score_clique(nodes: Any, pool: Indices, queue: Indices, pivot: Any, remaining: int) -> int:
     """Put the members of the new clique back in the queue, and return their lowest bucket."""
     element = nodes[pivot]

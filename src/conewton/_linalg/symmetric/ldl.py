@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit import Compiled, inlined_kernel, inplace_kernel, signed, sparse_kernel, unsigned, vector_kernel
+from ..._jit import Compiled, kernel, signed, unsigned
 from ..._jit.threads import add_atomically, give_way
 from ..._types import Indices, Mask, Vector
 from ..orderings.choice import best_tree
@@ -122,18 +122,18 @@ class SparseLDL(Compiled):
         self.solve_into(right_side, solution)
         return solution
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def clear(self) -> None:
         fill(self._values, 0.0)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def place(self, first: int, entries: Vector) -> None:
         """Take the off-diagonal entries from number `first` on."""
         values, slots = self._values, self._edge_slots[first:]
         for edge in range(len(entries)):
             values[slots[edge]] = entries[edge]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def eliminate(self, diagonal: Vector, least: float) -> int:
         """Factor. A pivot is replaced if it has the wrong sign, or is below `least` times its terms."""
         scalars, order, row_pointers, rows = self._scalars, self._order, self._row_pointers, self._rows
@@ -158,7 +158,7 @@ class SparseLDL(Compiled):
         self._least = least
         return replaced + self._eliminate_panels(diagonal)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _eliminate_panels(self, diagonal: Vector) -> int:
         counters, panels = self._counters, len(self._counters) - _PANELS
         for at in range(_NEXT_TASK, len(counters)):
@@ -177,7 +177,7 @@ class SparseLDL(Compiled):
                 self._eliminate_panel(index, self._space)
         return signed(counters[_REPLACED])
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def assist(self, space: PanelSpace) -> None:
         """In another thread: wait for the next factorization, or for `dismiss`, and take some tasks."""
         self._await(_SIGNAL)
@@ -192,7 +192,7 @@ class SparseLDL(Compiled):
         """Have the next threads wait."""
         self._counters[_SIGNAL] = 0
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _take_tasks(self, space: PanelSpace) -> None:
         while True:
             task = add_atomically(self._counters, _NEXT_TASK, 1)
@@ -201,12 +201,12 @@ class SparseLDL(Compiled):
             for at in range(self.task_starts[task], self.task_starts[task + 1]):
                 self._eliminate_panel(signed(self.schedule[at]), space)
 
-    @inlined_kernel
+    @kernel(inline=True)
     def _await(self, counter: int) -> None:
         while not add_atomically(self._counters, counter, 0):
             give_way()
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _eliminate_panel(self, index: int, space: PanelSpace) -> None:
         """Left-looking, and in a fixed order, so that the factors are the same whichever thread is first."""
         block, rows, pivots, positions = self._scalars + index, self._rows, self._pivots, space.positions
@@ -239,7 +239,7 @@ class SparseLDL(Compiled):
         add_atomically(self._counters, _REPLACED, replaced)
         add_atomically(self._counters, _PANELS + index, 1)
 
-    @inlined_kernel
+    @kernel(inline=True)
     def _panel(self, block: int) -> tuple[int, int, Indices, Vector]:
         """A panel's first column and the one after its last, the rows below them, and its values."""
         at = unsigned(block)
@@ -250,7 +250,7 @@ class SparseLDL(Compiled):
             self._values[self._value_pointers[at] : self._value_pointers[at + 1]],
         )
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def solve_into(self, right_side: Vector, solution: Vector) -> None:
         """Solve with the last factorization. The two may be one array; nodes beyond its end count as zero."""
         scalars, order, owners, rows = self._scalars, self._order, self._owners, self._rows
@@ -274,7 +274,7 @@ class SparseLDL(Compiled):
             if order[column] < given:
                 solution[order[column]] = vector[column]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _survey(self) -> tuple[int, int]:
         """Fill in the owners and the updates, and return the largest width and height of a panel."""
         for column in range(self._scalars):

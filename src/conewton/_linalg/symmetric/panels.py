@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit import Compiled, inlined_kernel, inplace_kernel, signed, unsigned
+from ..._jit import Compiled, kernel, signed, unsigned
 from ..._types import Indices, Vector
 from ..blas import PLAIN, TRANSPOSED, dgemm
 
@@ -23,7 +23,7 @@ class PanelSpace(Compiled):
         self.positions, self.relative = np.empty(size, np.uint32), np.empty(tallest, np.uint32)
 
 
-@inlined_kernel
+@kernel(inline=True)
 def safe_pivot(pivot: float, sign: float, magnitude: float, least: float) -> float:
     """The pivot, unless it has the wrong sign or is lost in the rounding of its terms."""
     if sign * pivot > least * magnitude:
@@ -31,7 +31,7 @@ def safe_pivot(pivot: float, sign: float, magnitude: float, least: float) -> flo
     return sign * max(abs(pivot), least * magnitude, 1e-300)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def update_panel(
     panel: Vector,
     width: int,
@@ -90,7 +90,7 @@ def update_panel(
     return columns
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _weigh(block: Vector, stride: int, inverses: Vector, count: int, weighted: Vector) -> None:
     """Copy the first rows of a block of L, times D."""
     for column in range(len(inverses)):
@@ -99,7 +99,7 @@ def _weigh(block: Vector, stride: int, inverses: Vector, count: int, weighted: V
             copy[at] = pivot * entries[at]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def factor_panel(
     panel: Vector,
     height: int,
@@ -151,7 +151,7 @@ def factor_panel(
     return replaced
 
 
-@inlined_kernel
+@kernel(inline=True)
 def sparse_dot(entries: Vector, rows: Indices, first: int, end: int, vector: Vector) -> float:
     total = 0.0
     for at in range(first, end):
@@ -159,7 +159,7 @@ def sparse_dot(entries: Vector, rows: Indices, first: int, end: int, vector: Vec
     return total
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def forward(panel: Vector, own: Vector, below: Indices, vector: Vector, work: Vector) -> None:
     width, height = len(own), len(own) + len(below)
     if width == 1:
@@ -181,7 +181,7 @@ def forward(panel: Vector, own: Vector, below: Indices, vector: Vector, work: Ve
         vector[below[at]] += sums[at]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def backward(panel: Vector, own: Vector, below: Indices, vector: Vector, work: Vector) -> None:
     width, height = len(own), len(own) + len(below)
     if width == 1:

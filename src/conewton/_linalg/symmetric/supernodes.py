@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import ordered_kernel, signed, sparse_kernel
+from ..._jit import kernel, signed
 from ..._types import Indices, Vector
 from ..orderings.elimination_tree import EliminationTree
 
@@ -40,7 +40,7 @@ class Blocks(NamedTuple):
         return cls(scalars, arrays[0], arrays[1], arrays[2][: count + 1], *arrays[3:])
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _divide(tree: EliminationTree, blocks: Blocks, work: Indices, zeros: Vector) -> tuple[int, int]:
     """Fill the arrays, and return the numbers of scalar columns and of blocks."""
     size, tops, widths, siblings, levels = len(tree.order), work[0], work[1], work[2], work[3]
@@ -66,7 +66,7 @@ def _divide(tree: EliminationTree, blocks: Blocks, work: Indices, zeros: Vector)
     return scalars, _number(tree, tops, widths, places, scalars, blocks)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _group(
     parents: Indices,
     counts: Indices,
@@ -104,7 +104,7 @@ def _group(
         last = first - 1
 
 
-@ordered_kernel
+@kernel()
 def _join(
     last: int,
     run: int,
@@ -137,7 +137,7 @@ def _join(
     return last
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _number(
     tree: EliminationTree, tops: Indices, widths: Indices, places: Indices, scalars: int, filled: Blocks
 ) -> int:

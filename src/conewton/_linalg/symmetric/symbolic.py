@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inlined_kernel, signed, sparse_kernel
+from ..._jit import kernel, signed
 from ..._types import Indices
 from ..memory import require_memory
 from ..orderings.elimination_tree import EliminationTree
@@ -71,14 +71,14 @@ def _dense_layout(size: int) -> tuple[Indices, ...]:
     return tuple(np.array(part, np.uint32) for part in parts)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _place_densely(size: int, first: Indices, second: Indices, slots: Indices) -> None:
     for edge in range(len(slots)):
         row, column = size - 1 - min(first[edge], second[edge]), size - 1 - max(first[edge], second[edge])
         slots[edge] = column * size + row
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _measure(
     graph: Graph, blocks: Blocks, row_pointers: Indices, value_pointers: Indices, work: Indices
 ) -> tuple[int, int, int]:
@@ -113,7 +113,7 @@ def _measure(
     return rows, values, targets
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _place_rows(graph: Graph, blocks: Blocks, structure: Structure, work: Indices) -> None:
     """Walk the same paths again, and fill in the rows, the targets and the edges' slots."""
     scalars, order, columns, _, block_of_column, parents = blocks
@@ -143,7 +143,7 @@ def _place_rows(graph: Graph, blocks: Blocks, structure: Structure, work: Indice
                 target_pointers[block] += 1
 
 
-@inlined_kernel
+@kernel(inline=True)
 def _slot(row: int, column: int, structure: Structure, counts: Indices) -> int:
     """Where an entry of the row being placed lies; below a block's own columns, that row is its latest."""
     if column < structure.scalars:

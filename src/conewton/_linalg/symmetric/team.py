@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..._jit import sparse_kernel
+from ..._jit import kernel
 from ..._types import Indices, Vector
 from .ldl import SparseLDL
 
@@ -66,7 +66,7 @@ def _plan(factors: SparseLDL, threads: int) -> None:
     factors.task_starts = np.concatenate([[0], ends, [len(work)]]).astype(np.uint32)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _find_roots(parents: Indices, work: Vector, most: float, roots: Indices) -> None:
     count = len(work)
     for panel in range(count):

@@ -7,10 +7,9 @@ factors are kept as its first columns, and then the rest of its first rows.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._jit import inplace_kernel, kernel
-from ..._types import Integers, Vector
+from ..._jit import kernel
+from ..._types import Integers, Pivots, Vector
 from ..blas import PLAIN, dgemm
 from ..orderings.elimination_tree import EliminationTree
 from ..orderings.graph import Graph
@@ -38,14 +37,14 @@ class Fronts(NamedTuple):
 
 class Factors(NamedTuple):
     values: Vector
-    swaps: NDArray[np.int32]  # The row of its front that each pivot was taken from.
+    swaps: Pivots  # The row of its front that each pivot was taken from.
     front: Vector
     stack: Vector  # What finished fronts hand on to their parents.
     waiting: Integers  # Those fronts.
     vector: Vector
 
 
-@kernel
+@kernel(allocates=True)
 def analyse(
     block: int,
     graph: Graph,
@@ -133,7 +132,7 @@ def analyse(
     return Fronts(block, given, firsts, children, *layout), largest, highest
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def factor(fronts: Fronts, factors: Factors, blocks: Vector) -> bool:
     """Factor the matrix of these blocks, each stored by columns. False if a pivot is zero or not finite."""
     block, pointers = fronts.block, fronts.pointers
@@ -170,19 +169,19 @@ def factor(fronts: Fronts, factors: Factors, blocks: Vector) -> bool:
     return True
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _copy(source: Vector, start: int, count: int, target: Vector, first: int) -> None:
     for at in range(np.uint64(count)):
         target[np.uint64(first) + at] = source[np.uint64(start) + at]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _add(source: Vector, start: int, count: int, target: Vector, first: int, weight: float = 1.0) -> None:
     for at in range(np.uint64(count)):
         target[np.uint64(first) + at] += weight * source[np.uint64(start) + at]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _extend(update: Vector, places: Integers, block: int, matrix: Vector, size: int) -> None:
     """Add a child's update to the front, a run of adjacent nodes at a time."""
     height, first = block * len(places), 0
@@ -199,8 +198,8 @@ def _extend(update: Vector, places: Integers, block: int, matrix: Vector, size: 
         first = end
 
 
-@inplace_kernel
-def _eliminate(matrix: Vector, size: int, width: int, swaps: NDArray[np.int32]) -> bool:
+@kernel(reorder=True)
+def _eliminate(matrix: Vector, size: int, width: int, swaps: Pivots) -> bool:
     """Eliminate the first columns, exchanging rows only within a strip."""
     for first in range(0, width, _STRIP):
         end = min(first + _STRIP, width)
@@ -240,7 +239,7 @@ def _eliminate(matrix: Vector, size: int, width: int, swaps: NDArray[np.int32]) 
     return True
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _subtract(
     matrix: Vector, size: int, first: int, end: int, rows: tuple[int, int], columns: tuple[int, int]
 ) -> None:
@@ -252,7 +251,7 @@ def _subtract(
         dgemm(PLAIN, PLAIN, height, count, end - first, -1.0, left, size, right, size, 1.0, product, size)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def solve(fronts: Fronts, factors: Factors, right_side: Vector) -> None:
     """Overwrite the right side with the solution."""
     block, pointers, values, vector, work = (

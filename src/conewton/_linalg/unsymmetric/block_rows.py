@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, kernel
+from ..._jit import kernel
 from ..._types import Dense, Indices, Vector
 from ..rows import Rows
 
@@ -23,7 +23,7 @@ class BlockRows(NamedTuple):
     values: Dense
 
 
-@kernel
+@kernel(allocates=True)
 def in_blocks(matrix: Rows, size: int, height: int, width: int) -> tuple[Indices, Indices, Dense]:
     """The fields of `BlockRows`, for a matrix with `size` columns."""
     pointers, columns, values = matrix.pointers, matrix.columns, matrix.values
@@ -52,7 +52,7 @@ def in_blocks(matrix: Rows, size: int, height: int, width: int) -> tuple[Indices
     return starts, listed, blocks
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def group_product(matrix: BlockRows, group: int, vector: Vector) -> Short:
     """A group's rows times a vector."""
     pointers, columns, values = matrix
@@ -71,7 +71,7 @@ def group_product(matrix: BlockRows, group: int, vector: Vector) -> Short:
     return a, b, c, d, e
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def add_group(matrix: BlockRows, group: int, weights: Short, vector: Vector) -> None:
     """Add a group's rows, weighted, to a vector."""
     pointers, columns, values = matrix
@@ -88,7 +88,7 @@ def add_group(matrix: BlockRows, group: int, weights: Short, vector: Vector) -> 
         vector[columns[at]] += total
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def load(vector: Vector, group: int, height: int) -> Short:
     at = np.uint32(height * group)
     if height == 5:
@@ -96,7 +96,7 @@ def load(vector: Vector, group: int, height: int) -> Short:
     return vector[at], vector[at + 1], vector[at + 2] if height == 3 else 0.0, 0.0, 0.0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def store(entries: Short, vector: Vector, group: int, height: int) -> None:
     at = np.uint32(height * group)
     vector[at], vector[at + 1] = entries[0], entries[1]
@@ -106,7 +106,7 @@ def store(entries: Short, vector: Vector, group: int, height: int) -> None:
         vector[at + 3], vector[at + 4] = entries[3], entries[4]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def combine(a: Short, weight: float, b: Short) -> Short:
     """a + weight b."""
     return (
@@ -118,6 +118,6 @@ def combine(a: Short, weight: float, b: Short) -> Short:
     )
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def inner(a: Short, b: Short) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inplace_kernel, signed, summing_kernel
+from ..._jit import kernel, signed
 from ..._types import Indices, Vector
 from ..blas import PLAIN, TRANSPOSED, dgemm
 from ..symmetric.symbolic import Structure
@@ -36,7 +36,7 @@ class Space(NamedTuple):
     progress: Indices  # The first of each panel's rows that it has yet to update.
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def factor(structure: Structure, lower: Vector, upper: Vector, inverses: Vector, space: Space) -> bool:
     """Factor in place; the diagonal comes in `upper`. False if a pivot is zero or not finite."""
     _factor_scalars(structure, lower, upper, inverses)
@@ -78,7 +78,7 @@ def factor(structure: Structure, lower: Vector, upper: Vector, inverses: Vector,
     return regular
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _factor_scalars(structure: Structure, lower: Vector, upper: Vector, inverses: Vector) -> None:
     scalars, pointers, pair = structure.scalars, structure.row_pointers, np.uint64(0)
     own_lower, own_upper = lower[scalars:], upper[scalars:]
@@ -92,7 +92,7 @@ def _factor_scalars(structure: Structure, lower: Vector, upper: Vector, inverses
                 pair += np.uint64(1)
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _update(
     panel: Vector,
     width: int,
@@ -121,7 +121,7 @@ def _update(
                 target[later[at]] += entries[at]
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _factor_panel(lower: Vector, upper: Vector, inverses: Vector) -> None:
     """Factor the two panels of a block that has had all its updates."""
     width = len(inverses)
@@ -135,7 +135,7 @@ def _factor_panel(lower: Vector, upper: Vector, inverses: Vector) -> None:
             entries[at] *= inverse
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _catch_up(panel: Vector, other: Vector, column: int, width: int, height: int) -> None:
     """Give a column the updates from the earlier ones of its own panel."""
     if column and column % _STRIP == 0:
@@ -151,7 +151,7 @@ def _catch_up(panel: Vector, other: Vector, column: int, width: int, height: int
             entries[at] -= weight * others[at]
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def solve(structure: Structure, first: Triangle, second: Triangle, vector: Vector, work: Vector) -> None:
     """Solve in place with `first` times the transpose of `second`, in the order of the columns."""
     scalars, first_columns, rows = structure.scalars, structure.first_columns, structure.rows
@@ -177,7 +177,7 @@ def solve(structure: Structure, first: Triangle, second: Triangle, vector: Vecto
         vector[column] = known * second.inverses[column]
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _forward(
     panel: Vector, inverses: Vector, own: Vector, below: Indices, vector: Vector, work: Vector
 ) -> None:
@@ -195,7 +195,7 @@ def _forward(
         vector[below[at]] += sums[at]
 
 
-@summing_kernel
+@kernel(allocates=True, reorder=True)
 def _backward(
     panel: Vector, inverses: Vector, own: Vector, below: Indices, vector: Vector, work: Vector
 ) -> None:

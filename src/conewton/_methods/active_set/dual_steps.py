@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..._jit import Compiled, inplace_kernel, signed, sparse_kernel, vector_kernel
+from ..._jit import Compiled, kernel, signed
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, fill, max_norm, set_multiple
 from ..._types import Indices, Mask, Vector
@@ -71,7 +71,7 @@ class DualSteps(Compiled):
         self._working, self._suspects = np.empty(size, np.uint32), np.empty(rows, np.uint32)
         self._is_working, self._is_implied = np.empty(rows, bool), np.empty(rows, bool)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def solve(
         self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, must_step: bool
     ) -> tuple[float, float, int]:
@@ -109,7 +109,7 @@ class DualSteps(Compiled):
                 return first, math.inf, signed(must_factor)
         return first, error, signed(must_factor)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _load(self, b: Vector, x: Vector, y: Vector, z: Vector) -> None:
         """Go to a start, and work with the equations and as many of its active rows as are independent."""
         factors, wanted = self.factors, self._is_implied
@@ -134,7 +134,7 @@ class DualSteps(Compiled):
             self.z[row] = z[row] if self._is_working[row] and len(z) else 0.0
             wanted[row] = False
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _measure(self, c: Vector, b: Vector) -> float:
         """Write the residuals of the gradient and the working rows; return the worst against its terms."""
         A, x, gradient, terms = self.A, self.x, self._gradient, self._terms
@@ -161,7 +161,7 @@ class DualSteps(Compiled):
         self.factors.work += len(self.P.values) + 2 * _OVERHEAD * len(c)
         return error if max_norm(terms) + self._size < math.inf else math.inf
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _correct(self, b: Vector) -> None:
         """Take the Newton step for what `_measure` wrote, and drop rows until no multiplier is negative."""
         A, factors, before = self.A, self.factors, self._size
@@ -189,7 +189,7 @@ class DualSteps(Compiled):
             if A.pointers[row] + 1 == A.pointers[row + 1]:
                 self.x[A.columns[A.pointers[row]]] = b[row] / A.values[A.pointers[row]]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _add_violated(self, b: Vector) -> bool:
         """Add rows until none is violated, or return False."""
         self._forget_implied()
@@ -212,7 +212,7 @@ class DualSteps(Compiled):
                 excused_at = self._updates
         return False
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _most_violated(self, b: Vector) -> tuple[int, float]:
         """The farthest row, or -1, and the largest error. All rows are searched once no suspect is left."""
         suspects, count = self._suspects, self._suspect_count
@@ -236,7 +236,7 @@ class DualSteps(Compiled):
                 return worst, error
             count = 0
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _add(self, row: int, b: Vector) -> bool:
         """Raise a violated row's multiplier until the row holds, or return False if it never will."""
         factors, z = self.factors, self.z
@@ -268,7 +268,7 @@ class DualSteps(Compiled):
                 return True
             self._leave(blocking)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _follows(self, row: int, b: Vector, excess: float, terms: float) -> bool:
         """Whether the dependent row in hand would hold if the working rows held exactly."""
         if abs(excess) > 1e-5 * self._size * self._norms[row]:
@@ -279,13 +279,13 @@ class DualSteps(Compiled):
             terms += abs(self.factors.z_rate[place]) * size
         return (abs(excess) if row < self.equations else excess) <= ACCURACY * terms
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _excess_of(self, row: int, b: Vector) -> tuple[float, float]:
         """A row of Ax - b, and the size of its terms."""
         product, terms = row_product(self.A, row, self.x)
         return product - b[row], terms + abs(b[row]) + _TINY
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _drop_noise(self, noise: float) -> bool:
         """Set to zero the entries below a size in balanced units, and return whether there were any."""
         found = False
@@ -297,12 +297,12 @@ class DualSteps(Compiled):
                 self.z[row], found = 0.0, True
         return found
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _forget_implied(self) -> None:
         for row in range(len(self._is_implied)):
             self._is_implied[row] = False
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _find_size(self) -> None:
         squared = dual = 0.0
         for column in range(len(self.x)):
@@ -311,19 +311,19 @@ class DualSteps(Compiled):
             dual = max(dual, abs(self.z[self._working[place]]) * self._norms[self._working[place]])
         self._size = max(math.sqrt(squared), dual)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _move(self, x_step: float, z_step: float) -> None:
         add_multiple(self.x, -x_step, self.factors.x_rate)
         for place in range(self.factors.count):
             self.z[self._working[place]] -= z_step * self.factors.z_rate[place]
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _join(self, row: int, free: float) -> None:
         self._working[self.factors.count], self._is_working[row] = row, True
         self.factors.append(free)
         self._updates += 1
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def _leave(self, place: int) -> None:
         working = self._working
         self.z[working[place]], self._is_working[working[place]] = 0.0, False

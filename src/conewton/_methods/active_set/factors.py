@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._jit import Compiled, sparse_kernel, vector_kernel
+from ..._jit import Compiled, kernel
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, dot, fill, set_multiple
 from ..._types import Dense, Vector
@@ -36,7 +36,7 @@ class Factors(Compiled):
         self.basis, self.triangle = np.empty((size, size)), np.empty((most, most))
         self.image, self.x_rate, self.z_rate = np.empty(size), np.empty(size), np.empty(size)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def factor(self, P: Rows, curvatures: Vector) -> None:
         """Empty the working set: J' becomes the inverse of H's Cholesky factor, a row at a time."""
         basis, image, self.count = self.basis, self.image, 0
@@ -53,7 +53,7 @@ class Factors(Compiled):
             new[row] = -1.0
             set_multiple(new[: row + 1], -1.0 / math.sqrt(pivot), new)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def take(self, A: Rows, row: int) -> float:
         """Take a row in hand, and return the rate at which its multiplier lowers it: 0 if it is dependent."""
         image, count, size = self.image, self.count, len(self.image)
@@ -63,7 +63,7 @@ class Factors(Compiled):
         free = dot(image[count:], image[count:])
         return free if free > DEPENDENT * DEPENDENT * dot(image, image) else 0.0
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def find_z_rate(self) -> None:
         """Solve with R for the first entries of `image`."""
         triangle, rate, used = self.triangle, self.z_rate, 0
@@ -75,7 +75,7 @@ class Factors(Compiled):
                 used += 1
         self.work += used * self.count
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def append(self, free: float) -> None:
         """Add the row in hand, for which `take` returned `free`, by one Householder reflection."""
         basis, image, mirror, count = self.basis, self.image, self.x_rate, self.count
@@ -95,7 +95,7 @@ class Factors(Compiled):
         self.triangle[count, count], self.count = diagonal, count + 1
         self.work += 2 * used * len(image)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def remove(self, place: int) -> None:
         """Take out a working row, and make R triangular again by Givens rotations."""
         triangle, self.count = self.triangle, self.count - 1
@@ -110,7 +110,7 @@ class Factors(Compiled):
             _rotate(self.basis[at], self.basis[at + 1], cosine, sine)
         self.work += 4 * (self.count - place) * len(self.image)
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def solve(self, gradient: Vector, excess: Vector) -> None:
         """Set the rates to the solution of ``H x + N z = gradient`` and ``N'x = excess``, which is lost."""
         triangle, image, count, size = self.triangle, self.image, self.count, len(self.image)
@@ -123,7 +123,7 @@ class Factors(Compiled):
         fill(self.x_rate, 0.0)
         self.work += size * (size + add_rows(self.basis, 0, size, image, self.x_rate, False))
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _project(self, matrix: Rows, row: int, end: int) -> None:
         """Set `image` to the basis, up to its row `end`, times a sparse row. A bound only copies a column."""
         basis, image, dense = self.basis, self.image, self.x_rate
@@ -143,7 +143,7 @@ class Factors(Compiled):
             self.work += end * end
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def _rotate(first: Vector, second: Vector, cosine: float, sine: float) -> None:
     for at in range(len(first)):
         left, right = first[at], second[at]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._jit import sparse_kernel
+from ..._jit import kernel
 from ..._problems.cone_program import NO_BOUND, ConeProgram
 from ..._problems.doubt import _screen
 from ..._problems.line_test import program_errors, program_terms
@@ -22,7 +22,7 @@ class MeasuredSteps(DualSteps):
         self.y, self._lines = np.empty(len(self.z)), np.empty((4, len(self.x) + len(self.z)))
         self._block_starts = problem.cones._layout.block_starts
 
-    @sparse_kernel
+    @kernel(unroll=False)
     def run(
         self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, tol: float, must_step: bool
     ) -> tuple[float, float, int, float, float]:

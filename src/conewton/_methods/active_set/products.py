@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..._jit import inplace_kernel, signed, vector_kernel
+from ..._jit import kernel, signed
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, dot
 from ..._types import Dense, Vector
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def row_product(matrix: Rows, row: int, x: Vector) -> tuple[float, float]:
     """A row times x, and the sum of the terms' sizes."""
     columns, values, first, end = (
@@ -31,7 +31,7 @@ def row_product(matrix: Rows, row: int, x: Vector) -> tuple[float, float]:
     return total, terms
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def multiply(matrix: Dense, end: int, vector: Vector, product: Vector, triangular: bool) -> None:
     """Set the product of the rows before `end` with a vector."""
     for row in range(0, end - 3, 4):
@@ -45,7 +45,7 @@ def multiply(matrix: Dense, end: int, vector: Vector, product: Vector, triangula
         product[row] = dot(vector, matrix[row])
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def add_rows(matrix: Dense, first: int, end: int, weights: Vector, total: Vector, triangular: bool) -> int:
     """Add the rows from `first` to `end`, each times its weight. Returns about how many have one."""
     used = rest = (end - first) % 4
@@ -61,7 +61,7 @@ def add_rows(matrix: Dense, first: int, end: int, weights: Vector, total: Vector
     return used
 
 
-@vector_kernel
+@kernel(reorder=True, inline=False)
 def add_outer_product(matrix: Dense, first: int, weights: Vector, vector: Vector) -> int:
     """To each row from `first` on, add the vector times the row's weight. Returns how many have one."""
     used = 0

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._jit import sparse_kernel
+from ..._jit import kernel
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import fill
 from ..._types import Vector
@@ -10,7 +10,7 @@ from ..._types import Vector
 _MOST_PASSES = 8
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def find_units(P: Rows, A: Rows, curvatures: Vector, norms: Vector, borrowed: Vector) -> None:
     """Write each variable's curvature, and each row's norm in the units that make all curvatures 1.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._cones.cone import Cone
 from ..._cones.layout import Layout
-from ..._jit import Compiled, inplace_kernel, number_of, rank_of, sparse_kernel, vector_kernel
+from ..._jit import Compiled, kernel, number_of, rank_of
 from ..._linalg.newton.kkt import NewtonMatrix, NewtonSystem
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, dot, fill, max_norm, norm, set_multiple
@@ -32,13 +32,13 @@ class Iterate(Compiled):
         self.point, self.y = np.zeros(variables + rows), np.zeros(rows)
         self.residual, self.image = np.empty(variables + rows), np.empty(variables or rows)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def take(self, other: "Iterate") -> None:
         """Copy all but the image."""
         self.take_point(other)
         set_multiple(self.residual, 1.0, other.residual)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def take_point(self, other: "Iterate") -> None:
         """Copy all but the image and the residual."""
         set_multiple(self.point, 1.0, other.point)
@@ -105,7 +105,7 @@ class ProgramEquations(Equations):
         self.is_linear_program = layout.linear == layout.size and not len(P.values)
         self.residual_units = units
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def measure(self, iterate: Iterate) -> None:
         size, residual, sizes = self.variables, iterate.residual, self.newton.work
         x, z, y, Px = iterate.point[:size], iterate.point[size:], iterate.y, iterate.image[:size]
@@ -126,25 +126,25 @@ class ProgramEquations(Equations):
         error = max(max(primal, dual), max(gap, _BALANCED_WEIGHT * balanced))
         iterate.error = error if iterate.merit + difference + error < math.inf else math.inf
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def gap_terms(self, iterate: Iterate, gradient: Vector) -> float:
         set_multiple(gradient[: self.variables], 1.0, self.c)
         add_multiple(gradient[: self.variables], 2.0, iterate.image)
         set_multiple(gradient[self.variables :], 1.0, self.b)
         return dot(iterate.point[: self.variables], iterate.image)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def nears_certificate(self, iterate: Iterate) -> bool:
         infeasible, unbounded = self.certificate_errors(iterate)
         return min(infeasible, unbounded) < 1e-8
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def certificate_errors(self, iterate: Iterate) -> tuple[float, float]:
         """In norms, how far z is from proving that no point is feasible, and x from a ray."""
         return _certificate_errors(self.c, self.b, iterate)
 
 
-@sparse_kernel
+@kernel(unroll=False)
 def _certificate_errors(c: Vector, b: Vector, iterate: Iterate) -> tuple[float, float]:
     size, residual, Px = len(c), iterate.residual, iterate.image
     infeasible = unbounded = 0.0
@@ -157,7 +157,7 @@ def _certificate_errors(c: Vector, b: Vector, iterate: Iterate) -> tuple[float, 
     return infeasible / support if support > 0.0 else math.inf, unbounded / slope if slope > 0.0 else math.inf
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _dual_error(c: Vector, Px: Vector, units: Vector, size: float, sizes: Vector, Atz: Vector) -> float:
     """Turn A'z into Px + c + A'z, and return the user's measure of it, in norms and line by line."""
     largest, error, relative = rank_of(size), 0, 0
@@ -173,7 +173,7 @@ def _dual_error(c: Vector, Px: Vector, units: Vector, size: float, sizes: Vector
     return max(number_of(error) / number_of(largest), number_of(relative))
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _primal_weights(
     b: Vector, y: Vector, units: Vector, size: float, starts: Indices, sizes: Vector, Ax: Vector
 ) -> None:

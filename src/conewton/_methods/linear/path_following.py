@@ -22,7 +22,7 @@ import numpy as np
 
 from ..._cones.cone import Step
 from ..._cones.half_lines import excess
-from ..._jit import inplace_kernel, vector_kernel
+from ..._jit import kernel
 from ..._linalg.newton.kkt import USELESS
 from ..._linalg.vectors import add_multiple, dot, fill, multiply, norm, set_multiple
 from ..._types import Vector
@@ -107,7 +107,7 @@ class Path(Stepper):
             return "rounding errors took the iterate out of the cone"
         return "path following made no more progress"
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _begin(self, tol: float) -> None:
         if not self.kappa:
             self.kappa = 1.0
@@ -117,7 +117,7 @@ class Path(Stepper):
         self._idle, self._tau_rate, self._expected_error = 0, 0.0, 1.0
         self._measure()
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _advance(self, tol: float) -> bool:
         if not self._is_gaining():
             return False
@@ -138,7 +138,7 @@ class Path(Stepper):
         self._measure()
         return True
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _measure(self) -> None:
         equations, current = self.equations, self.current
         z = current.point[equations.variables :]
@@ -148,7 +148,7 @@ class Path(Stepper):
         self.mu = math.sqrt(abs(self._gap))
         self.nears_certificate = self.kappa > 1.0 and equations.nears_certificate(current)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _is_gaining(self) -> bool:
         current, best = self.current, self.best
         self._idle += 1
@@ -171,7 +171,7 @@ class Path(Stepper):
         self._steps_left -= 1
         return True
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _factor(self) -> None:
         """Factor the Newton equations, and eliminate the step of tau."""
         equations, current, row = self.equations, self.current, self._tau_row
@@ -196,7 +196,7 @@ class Path(Stepper):
         equations.newton.matrix.solve(column, self._tau_response)
         self._tau_pivot = pivot - dot(row, self._tau_response)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _add_tau_column(self, factor: float, vector: Vector) -> None:
         equations, size = self.equations, self.equations.variables
         if self._centred:
@@ -206,7 +206,7 @@ class Path(Stepper):
             add_multiple(vector[:size], -factor, equations.c)
             add_multiple(vector[size:], factor, equations.b)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _predict_and_correct(self) -> tuple[float, float]:
         """The direction of Mehrotra (1992). Returns how near the boundary to step, and the mu aimed at."""
         cones, predictor, direction = self.equations.cones, self._trial, self._direction
@@ -221,15 +221,15 @@ class Path(Stepper):
         least = _LEAST_LINEAR_FRACTION if self._is_bold_on_half_lines() else _LEAST_FRACTION
         return min(max(predictor.length, least), _MOST_FRACTION), mu
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _is_bold(self) -> bool:
         return not self.is_cautious and self._centred > 0.0
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _is_bold_on_half_lines(self) -> bool:
         return self._is_bold() and self.equations.linear == len(self.current.y)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _closeness_apart(self, direction: _Direction) -> tuple[float, float]:
         """Of (x, y) and of (z, kappa). Only a linear program's equations let the two move differently."""
         if not (self.equations.is_linear_program and self._is_bold()):
@@ -237,7 +237,7 @@ class Path(Stepper):
         dual = max(direction.z_closeness, -direction.kappa / self.kappa, -direction.tau)
         return max(direction.y_closeness, -direction.tau), dual
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _recentred(self, mu: float) -> _Direction:
         """Lengthen the step with the centrality correctors of Gondzio (1996), on the same factorization."""
         direction, corrected, matrix = self._direction, self._trial, self.equations.newton.matrix
@@ -259,7 +259,7 @@ class Path(Stepper):
                 break
         return direction
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _solve(self, direction: _Direction, reduction: float, kappa_target: float) -> None:
         """Fill in a direction whose target is set."""
         equations, right_side, solution = self.equations, self.equations.newton.work, direction.solution
@@ -273,19 +273,19 @@ class Path(Stepper):
             add_multiple(solution, direction.tau, self._tau_response)
         self._complete(direction)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _set_right_side(self, direction: _Direction, vector: Vector) -> float:
         """Without tau's share. Returns the target's sum of products."""
         set_multiple(vector, -direction.reduction, self.current.residual)
         return self.equations.cones.add_slack(direction.target, 0.0, 1.0, vector[self.equations.variables :])
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _set_whole_right_side(self, direction: _Direction, vector: Vector) -> None:
         self._set_right_side(direction, vector)
         if direction.tau:
             self._add_tau_column(direction.tau, vector)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _complete(self, direction: _Direction) -> None:
         tau, dz = direction.tau, direction.solution[self.equations.variables :]
         direction.kappa = -direction.kappa_target - tau * self.kappa
@@ -293,7 +293,7 @@ class Path(Stepper):
         direction.closeness = max(closeness, max(-direction.kappa / self.kappa, -tau))
         direction.length = 1.0 / max(1.0, direction.closeness)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _refine(self, direction: _Direction) -> float:
         """Make the direction accurate, and return its error as a multiple of what is wanted."""
         if self._expected_error < 0.1 and not self.is_cautious:
@@ -315,7 +315,7 @@ class Path(Stepper):
             self._complete(direction)
         return error
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _move(self, direction: _Direction, primal: float, dual: float) -> None:
         """Step (x, y) and (z, kappa) by these lengths, and divide each by the tau that it reaches."""
         point, y, size = self.current.point, self.current.y, self.equations.variables

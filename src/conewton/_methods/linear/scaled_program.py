@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._cones.layout import Layout
-from ..._jit import inplace_kernel
+from ..._jit import kernel
 from ..._linalg.newton.choice import newton_matrix
 from ..._linalg.newton.density import may_be_dense
 from ..._linalg.rows import Rows
@@ -120,7 +120,7 @@ class ScaledProgram(ScaledSystem):
         equations.c_size, equations.b_size, equations.objective_unit = sizes
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _select(
     kept: Reductions, c: Vector, b: Vector, P: Rows, A: Rows, reduced_c: Vector, reduced_b: Vector
 ) -> None:
@@ -129,13 +129,13 @@ def _select(
     reduce_data(kept, c, b, reduced_c, reduced_b)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _scale(units: Units, P: Rows, A: Rows) -> None:
     P.scale(units.of_point, 1.0 / units.objective, units.of_point)
     A.scale(units.of_point[len(P.pointers) - 1 :], 1.0 / units.objective, units.of_point)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _scale_data(
     kept: Reductions, units: Units, c: Vector, b: Vector, scaled_c: Vector, scaled_b: Vector
 ) -> tuple[float, float, float]:
@@ -147,7 +147,7 @@ def _scale_data(
     return max(1.0, max_norm(c)), max(1.0, max_norm(b)), units.objective
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _load_slack(kept: Reductions, y: Vector, units: Vector, scaled: Vector) -> bool:
     """False if a row that had no bound has one now."""
     for index in range(len(scaled)):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._cones.cone import Split
-from ..._jit import inplace_kernel, vector_kernel
+from ..._jit import kernel
 from ..._linalg.vectors import add_multiple, set_multiple
 from ..._types import Vector
 from .equations import Equations, Iterate
@@ -39,7 +39,7 @@ class SmoothingSteps(Stepper):
         self._correction, self._right_side = np.empty(size), np.empty(size)
         self._slopes, self.spread = np.empty(len(equations.cones.weights)), math.sqrt(max(size, 1))
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _begin(self, tol: float) -> None:
         current, given, size = self.current, self._trial, self.equations.variables
         self.mu, self._steps_taken, self._slow_steps = 0.0, 0, 0
@@ -52,7 +52,7 @@ class SmoothingSteps(Stepper):
             if given.error <= tol:
                 current.take(given)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _advance(self, tol: float) -> bool:
         if not self._is_gaining():
             return False
@@ -72,7 +72,7 @@ class SmoothingSteps(Stepper):
         self._steps_taken += 1
         return True
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _is_gaining(self) -> bool:
         current, best = self.current, self.best
         if not self._steps_taken:
@@ -91,7 +91,7 @@ class SmoothingSteps(Stepper):
             current.take(best)
         return self._slow_steps <= _MOST_SLOW_STEPS and self._steps_taken < _MOST_STEPS
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _factor(self) -> None:
         """H is the ratio of the slopes of the smoothed split."""
         cones, size, v, trial = self.equations.cones, self.equations.variables, self._correction, self._trial
@@ -102,7 +102,7 @@ class SmoothingSteps(Stepper):
         _divide(weights, slopes)
         self.equations.newton.factor()
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _correct(self, result: Iterate, refined: bool) -> None:
         """A full step on the unsmoothed equations, with the smoothed ones' matrix: dy = -H dz."""
         newton, size, current, step = (
@@ -122,7 +122,7 @@ class SmoothingSteps(Stepper):
         add_multiple(result.y, -1.0, result.point[size:])
         self._project(result)
 
-    @vector_kernel
+    @kernel(reorder=True, inline=False)
     def _project(self, iterate: Iterate) -> None:
         """Split the v that an iterate holds in place of y, and measure it."""
         z = iterate.point[self.equations.variables :]
@@ -132,7 +132,7 @@ class SmoothingSteps(Stepper):
         self.equations.measure(iterate)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _divide(vector: Vector, divisors: Vector) -> None:
     for at in range(len(vector)):
         vector[at] /= divisors[at]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._jit import Compiled, inplace_kernel
+from ..._jit import Compiled, kernel
 from ..._problems.base import Point
 from ..._types import Dense
 from ..monitor import Monitor
@@ -91,7 +91,7 @@ class Stepper(Compiled):
             if self.nears_certificate:
                 system.certify(current, monitor)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _steps(self, most: int, tol: float) -> int:
         """Log some iterates, up to one that may be an answer, and return their number."""
         current, log = self.current, self._log

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._cones.layout import Layout
-from ..._jit import Compiled, inplace_kernel, signed
+from ..._jit import Compiled, kernel, signed
 from ..._linalg.equilibration import centre_logarithms, equilibrate
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import fill, max_norm
@@ -35,7 +35,7 @@ class Units(Compiled):
             centre_logarithms(P, A, firm, c, layout, self.of_point)
             self._balance(P, A, c, b, layout.zero, layout.block_starts, False)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _balance(
         self, P: Rows, A: Rows, c: Vector, b: Vector, zero: int, starts: Indices, afresh: bool
     ) -> float:
@@ -65,7 +65,7 @@ class Units(Compiled):
         return math.sqrt(max(squares / size - (total / size) * (total / size), 0.0)) if size else 0.0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _set_loose_aside(b: Vector, first: int, end: int) -> float:
     """Zero the bounds of the half lines that are far above the rest of b, and return the limit.
 
@@ -89,7 +89,7 @@ def _set_loose_aside(b: Vector, first: int, end: int) -> float:
     return _LOOSE * firm
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _typical_curvature(P: Rows, scales: Vector) -> float:
     squares = count = 0.0
     for row in range(len(P.pointers) - 1):
@@ -99,7 +99,7 @@ def _typical_curvature(P: Rows, scales: Vector) -> float:
     return math.sqrt(squares / count) if 1e-200 < squares < math.inf else 0.0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def typical_size(values: Vector) -> float:
     """The root mean square of the nonzero entries, or 0 if they have no size that can serve as a unit."""
     largest, squares, count = max_norm(values), 0.0, 0.0

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._jit import Compiled, inplace_kernel, rank_of
+from ..._jit import Compiled, kernel, rank_of
 from ..._types import Integers, Vector
 
 _MOST_SWEEPS = 12
@@ -46,19 +46,19 @@ class Basis(Compiled):
         """Account for a new column in a position; `direction` is the solution for it."""
         raise NotImplementedError
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def is_full(self) -> bool:
         """Whether it must be factored afresh before the next exchange."""
         return False
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def exchange(self, direction: Vector, position: int) -> None:
         """Put the entering variable in a position."""
         leaving, entering = self.basic[position], self.basic[self.size]
         self.basic[position], self.positions[entering], self.positions[leaving] = entering, position, -1
         self.update(direction, position, leaving)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def subtract_column(self, variable: int, weight: float, total: Vector, magnitudes: Vector) -> None:
         """Subtract a multiple of a variable's column, and add up the magnitudes of the terms."""
         size, cover = self.size, self.cover
@@ -75,7 +75,7 @@ class Basis(Compiled):
                 total[self.row(first, at)] -= weight * entries[at]
                 magnitudes[self.row(first, at)] += abs(weight * entries[at])
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def equilibrate(self) -> None:
         """Scale a new matrix by the sweeps of Ruiz (2001), with powers of 2, which round nothing."""
         # No basis has been chosen, so its arrays are free to hold exponents.

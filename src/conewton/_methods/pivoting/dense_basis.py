@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit import inlined_kernel, inplace_kernel
+from ..._jit import kernel
 from ..._types import Dense, Vector
 from .basis import Basis
 
@@ -16,16 +16,16 @@ class DenseBasis(Basis):
         super().__init__(len(M), np.negative(M.T, order="C").ravel())
         self.inverse = np.empty(M.shape)
 
-    @inlined_kernel
+    @kernel(inline=True)
     def column(self, variable: int) -> tuple[int, Vector]:
         first = variable * self.size
         return first, self.entries[first : first + self.size]
 
-    @inlined_kernel
+    @kernel(inline=True)
     def row(self, first: int, at: int) -> int:
         return at
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def solve(self, rhs: Vector, solution: Vector) -> None:
         size, inverse = self.size, self.inverse
         slack_positions = self.positions[size + 1 :]
@@ -39,7 +39,7 @@ class DenseBasis(Basis):
                 for position in range(size):
                     solution[position] += weight * inverse[row, position]
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def update(self, direction: Vector, position: int, leaving: int) -> None:
         size, inverse = self.size, self.inverse
         slack_positions = self.positions[size + 1 :]

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._jit import inplace_kernel, signed
+from ..._jit import kernel, signed
 from ..._types import Vector
 from .path import NOISE, SUSPECT, Path, generic
 from .starts import is_game, start_game, start_lemke
@@ -24,7 +24,7 @@ _MOST_PASSES = 4
 _FAR = 1e7
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def follow(path: Path, label: int, last_pivot: int, last_in_game: int, x: Vector) -> tuple[int, int, bool]:
     """Pivot until the path ends, the basis needs new factors, or the last pivot allowed has been made.
 
@@ -40,7 +40,7 @@ def follow(path: Path, label: int, last_pivot: int, last_in_game: int, x: Vector
     return FAR if ending == SOLVED and farthest > _FAR * least_demand else ending, path.pivots, path.is_game
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _pivot(path: Path, label: int, last_pivot: int, last_in_game: int) -> int:
     basis, size = path.basis, path.basis.size
     complementary = label != RESUME
@@ -84,7 +84,7 @@ def _pivot(path: Path, label: int, last_pivot: int, last_in_game: int) -> int:
             path.seen = path.fingerprint + path.entering
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _drop_t(path: Path) -> bool:
     """Exchange a t that has reached 0 unnoticed for the entering variable, if that can be done."""
     basis, size = path.basis, path.basis.size
@@ -97,7 +97,7 @@ def _drop_t(path: Path) -> bool:
     return True
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _ratio_test(path: Path, negligible: float) -> int:
     """The position of the first variable to meet a bound, or -1 if none does.
 
@@ -128,7 +128,7 @@ def _ratio_test(path: Path, negligible: float) -> int:
     return chosen
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _move(path: Path, blocking: int) -> bool:
     """Move until that position's variable is on its bound, and let its partner enter. True at the end."""
     basic, size, direction = path.basis.basic, path.basis.size, path.direction

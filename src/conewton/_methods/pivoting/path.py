@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._jit import Compiled, inplace_kernel, number_of, rank_of, signed
+from ..._jit import Compiled, kernel, number_of, rank_of, signed
 from ..._types import Indices, Vector
 from .basis import Basis
 
@@ -61,7 +61,7 @@ class Path(Compiled):
             vectors
         )
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def rest_on_bound(self, own: int, at_lower: bool) -> None:
         """Put an x on one of its bounds, and give its w the sign that belongs to that bound."""
         partner, fixed = own + self.basis.size + 1, self.low[own] == self.high[own]
@@ -70,7 +70,7 @@ class Path(Compiled):
         self.low[partner] = 0.0 if at_lower and not fixed else -math.inf
         self.high[partner] = math.inf if at_lower or fixed else 0.0
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def find_direction(self, variable: int) -> None:
         """Make a variable the entering one, and solve for its column."""
         basis, size = self.basis, self.basis.size
@@ -81,7 +81,7 @@ class Path(Compiled):
         basis.basic[size], self.direction[size] = variable, -1.0
         self._list_movers()
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def clean_direction(self) -> None:
         """Refine the direction, and set to zero what is only rounding error."""
         basis, direction = self.basis, self.direction
@@ -97,7 +97,7 @@ class Path(Compiled):
                 direction[position] = 0.0
         self._list_movers()
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def refresh_values(self) -> bool:
         """Refine the basic values and renew their sizes. Returns whether they had drifted."""
         basis, size, values, sizes = self.basis, self.basis.size, self.values, self.sizes
@@ -123,7 +123,7 @@ class Path(Compiled):
         self.refreshed = self.pivots
         return drifted
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _solve_residual(self) -> None:
         """Set the correction, and put the size of each entry's terms in `work`."""
         for row in range(self.basis.size):
@@ -131,7 +131,7 @@ class Path(Compiled):
         self.basis.solve(self.residual, self.correction)
         self.basis.solve(self.magnitudes, self.work)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def _list_movers(self) -> None:
         size, direction, moving = self.basis.size, self.direction, self.moving
         count, largest = np.uint64(0), 0
@@ -141,7 +141,7 @@ class Path(Compiled):
         moving[count], self.movers, self.largest = size, signed(count) + 1, number_of(largest)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def generic(number: int) -> float:
     """Numbers between 1 and 2 with no simple relation among them. They have 40 bits, so sums are exact."""
     mixed = np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
-from ..._jit import Compiled, inlined_kernel, inplace_kernel, signed
+from ..._jit import Compiled, kernel, signed
 from ..._types import Indices, Matrix, Vector
 from .basis import Basis
 
@@ -29,7 +29,7 @@ class Columns(Compiled):
         self.pointers, self.rows = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
         self.values = matrix.data
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def eliminate(self, column: int, row: int, known: float, vector: Vector) -> None:
         """Subtract a column times the unknown of its own row, now known."""
         rows, values = self.rows, self.values
@@ -77,16 +77,16 @@ class SparseBasis(Basis):
         self.pivots, self.exchanged = upper.diagonal(), 0
         return bool(np.abs(self.pivots).min() > least_pivot)
 
-    @inlined_kernel
+    @kernel(inline=True)
     def column(self, variable: int) -> tuple[int, Vector]:
         first = signed(self.matrix.pointers[variable])
         return first, self.entries[first : self.matrix.pointers[variable + 1]]
 
-    @inlined_kernel
+    @kernel(inline=True)
     def row(self, first: int, at: int) -> int:
         return signed(self.matrix.rows[first + at])
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def solve(self, rhs: Vector, solution: Vector) -> None:
         size, work, exchanges = self.size, self.work, self.exchanges
         for row in range(size):
@@ -105,7 +105,7 @@ class SparseBasis(Basis):
             if solution[position] != 0.0:
                 exchanges.eliminate(number, position, solution[position] / exchanges.values[first], solution)
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def update(self, direction: Vector, position: int, leaving: int) -> None:
         pointers, rows, values = self.exchanges.pointers, self.exchanges.rows, self.exchanges.values
         at = signed(pointers[self.exchanged])
@@ -117,7 +117,7 @@ class SparseBasis(Basis):
         self.exchanged += 1
         pointers[self.exchanged] = at + 1
 
-    @inplace_kernel
+    @kernel(reorder=True)
     def is_full(self) -> bool:
         used = self.exchanges.pointers[self.exchanged]
         return self.exchanged == _MOST_EXCHANGES or used + self.size > len(self.exchanges.rows)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._jit import inplace_kernel
+from ..._jit import kernel
 from ..._types import Integers, Vector
 from .path import NOISE, SUSPECT, Path, generic
 
@@ -10,7 +10,7 @@ from .path import NOISE, SUSPECT, Path, generic
 COLD, GUESSED, KEPT = range(3)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def place(path: Path, q: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector, kind: int) -> int:
     """Take the data and choose the first basis. Returns the number of basic x."""
     size, count, positions, scales = len(q), 0, path.basis.positions, path.basis.scales
@@ -36,7 +36,7 @@ def place(path: Path, q: Vector, lower: Vector, upper: Vector, x: Vector, y: Vec
     return count
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def invert(path: Path, wanted: Integers) -> bool:
     """Pivot the variables `wanted` into the dense basis of all w. False if they are dependent."""
     basis, size, stays = path.basis, path.basis.size, wanted[path.basis.size :]
@@ -57,7 +57,7 @@ def invert(path: Path, wanted: Integers) -> bool:
     return True
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _largest_entry(path: Path, stays: Integers) -> int:
     position, largest = -1, 0.0
     for row in range(path.basis.size):
@@ -66,7 +66,7 @@ def _largest_entry(path: Path, stays: Integers) -> int:
     return position
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def start_lemke(path: Path) -> bool:
     """Choose a cover by which a large t puts the basic values within their bounds. False if they are."""
     basis, size, values, low, high = path.basis, path.basis.size, path.values, path.low, path.high
@@ -94,7 +94,7 @@ def start_lemke(path: Path) -> bool:
     return True
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def is_game(path: Path) -> bool:
     """Whether all x are on half lines with w < 0, and M is [0 A; B 0] in some order, with A, B > 0."""
     basis, size, second = path.basis, path.basis.size, path.work
@@ -118,7 +118,7 @@ def is_game(path: Path) -> bool:
     return size > 0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def start_game(path: Path, label: int) -> bool:
     """The start of Lemke and Howson (1964): a pure strategy and the best reply. False if that is the end."""
     basic, size, values, direction = path.basis.basic, path.basis.size, path.values, path.direction

@@ -8,7 +8,7 @@ from ...._cones.jordan import natural_residual, project_dual
 from ...._cones.layout import Cones, Layout
 from ...._cones.smoothing import smoothed_split
 from ...._cones.spectral import SpectralOperator
-from ...._jit import inplace_kernel
+from ...._jit import kernel
 from ...._problems.box_complementarity import box_residual
 from ...._types import Vector
 
@@ -68,7 +68,7 @@ class BoxDomain:
 Domain = ConeDomain | BoxDomain
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _split_box(
     lower: Vector, upper: Vector, v: Vector, mu: float, x: Vector, y: Vector, slope: Vector, rest: Vector
 ) -> None:

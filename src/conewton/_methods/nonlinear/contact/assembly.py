@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ...._jit import inplace_kernel, kernel, signed
+from ...._jit import kernel, signed
 from ...._linalg.unsymmetric.block_rows import BlockRows
 from ...._types import Dense, Integers
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def local_blocks(rows: BlockRows, slopes: Dense, epsilon: float, blocks: Dense) -> None:
     """The blocks of W S, in the order of `rows`, and then the diagonal blocks of R + epsilon S.
 
@@ -41,7 +41,7 @@ def local_blocks(rows: BlockRows, slopes: Dense, epsilon: float, blocks: Dense) 
                 blocks[len(values) + height * contact + column, row] = entry
 
 
-@kernel
+@kernel(allocates=True)
 def body_pairs(rows: BlockRows, width: int) -> tuple[Integers, Integers]:
     """The places of the blocks that `global_blocks` adds to, in its order."""
     pointers, total = rows.pointers, 0
@@ -56,7 +56,7 @@ def body_pairs(rows: BlockRows, width: int) -> tuple[Integers, Integers]:
     return firsts, seconds
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def global_blocks(
     rows: BlockRows,
     slopes: Dense,
@@ -98,7 +98,7 @@ def global_blocks(
     return True
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _dot(left: Dense, row: int, right: Dense, other: int) -> float:
     i, j = np.uint64(row), np.uint64(other)
     total = left[i, 0] * right[j, 0] + left[i, 1] * right[j, 1]
@@ -109,7 +109,7 @@ def _dot(left: Dense, row: int, right: Dense, other: int) -> float:
     return total
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _invert(block: Dense, inverse: Dense) -> bool:
     """Gauss-Jordan elimination, which destroys the block. The law's slopes need no exchange of rows."""
     height = len(inverse)
@@ -132,7 +132,7 @@ def _invert(block: Dense, inverse: Dense) -> bool:
     return True
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def apply_blocks(blocks: Dense, vector: Dense, product: Dense) -> None:
     """Multiply each contact's part of a vector by its block."""
     for contact in range(len(blocks)):

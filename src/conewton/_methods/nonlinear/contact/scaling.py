@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._jit import inplace_kernel, kernel, ordered_kernel, signed
+from ...._jit import kernel, signed
 from ...._linalg.unsymmetric.block_rows import BlockRows, add_group, combine, group_product, load, store
 from ...._problems.contact_error import residual
 from ...._types import Dense, Vector
@@ -31,7 +31,7 @@ class Scaled(NamedTuple):
     diagonal: Vector
 
 
-@kernel
+@kernel(allocates=True)
 def scale(
     rows: BlockRows, pushes: BlockRows, freedoms: int, friction: Dense, q: Vector, diagonal: Vector
 ) -> Scaled:
@@ -84,7 +84,7 @@ def scale(
     return Scaled(rows, pushes, shift, scaled_friction, steps, scales, velocity_units, friction, q, diagonal)
 
 
-@ordered_kernel
+@kernel()
 def _own_block(rows: BlockRows, pushes: BlockRows, contact: int, spread: Dense, block: Dense) -> None:
     """A contact's diagonal block of W. `spread` is zero before and after, and empty in the local form."""
     height = len(block)
@@ -108,7 +108,7 @@ def _own_block(rows: BlockRows, pushes: BlockRows, contact: int, spread: Dense, 
             spread[pushes.columns[at], column] = 0.0
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def push(pushes: BlockRows, x: Vector, motion: Vector) -> None:
     """Set motion = pushes' x."""
     for at in range(len(motion)):
@@ -117,7 +117,7 @@ def push(pushes: BlockRows, x: Vector, motion: Vector) -> None:
         add_group(pushes, contact, load(x, contact, pushes.values.shape[1]), motion)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def add_velocities(rows: BlockRows, motion: Vector, velocities: Vector) -> None:
     height = rows.values.shape[1]
     for contact in range(len(rows.pointers) - 1):
@@ -125,7 +125,7 @@ def add_velocities(rows: BlockRows, motion: Vector, velocities: Vector) -> None:
         store(total, velocities, contact, height)
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def user_residual(system: Scaled, x: Vector, motion: Vector, reactions: Vector, work: Dense) -> float:
     """The problem's residual at x, whose reactions are set. `work` has two rows."""
     pointers, columns, values = system.rows

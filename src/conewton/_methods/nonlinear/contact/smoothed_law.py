@@ -6,11 +6,11 @@ that of each disc is the smoothed projection of v_T on the disc of radius mu r_N
 
 import math
 
-from ...._jit import inplace_kernel
+from ...._jit import kernel
 from ...._types import Dense, Vector
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def split(friction: Dense, v: Vector, mu: float, x: Vector, y: Vector, slopes: Dense) -> None:
     """The reactions x, the velocities y = x - v, and for each contact the Jacobians of x and of -y."""
     count, discs = friction.shape

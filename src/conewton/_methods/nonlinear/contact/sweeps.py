@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._jit import inplace_kernel
+from ...._jit import kernel
 from ...._linalg.unsymmetric.block_rows import Short, add_group, combine, group_product, inner, load, store
 from ...._types import Dense, Vector
 from .scaling import Scaled, push, user_residual
@@ -39,7 +39,7 @@ class State(NamedTuple):
     memory: Vector  # The sweeps since the momentum restarted, the least change since, and the mean change.
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def sweep(
     system: Scaled, state: State, manner: Manner, most: int, tol: float, reactions: Vector, work: Dense
 ) -> float:
@@ -71,7 +71,7 @@ def sweep(
     return error
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _sweep_once(
     system: Scaled, state: State, motion: Vector, following: float, dead_zone: float
 ) -> tuple[float, float]:
@@ -111,14 +111,14 @@ def _sweep_once(
     return squares, agreement
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _by_disc(entries: Short, planar_rolling: bool) -> Short:
     """Move the rolling row of a contact in the plane to where it is in space, or back."""
     a, b, c, d, e = entries
     return (a, b, d, c, e) if planar_rolling else entries
 
 
-@inplace_kernel
+@kernel(reorder=True)
 def _beyond(first: float, second: float, dead_zone: float) -> float:
     """Zero for a velocity within the dead zone, and its speed from twice as far."""
     speed = math.sqrt(first * first + second * second)
