@@ -114,9 +114,9 @@ def result_error(problem: Any, result: Any, tol: float = TOL) -> float:
 
 def bounded_rows(problem: Any) -> np.ndarray:
     """False for each half line of a cone program that has no bound."""
-    half_lines = slice(problem.cones.zero, problem.cones.zero + problem.cones.nonneg)
+    orthant = slice(problem.cones.zero, problem.cones.zero + problem.cones.nonneg)
     bounded = np.ones(len(problem.b), dtype=bool)
-    bounded[half_lines] = problem.b[half_lines] < NO_BOUND
+    bounded[orthant] = problem.b[orthant] < NO_BOUND
     return bounded
 
 

@@ -31,10 +31,10 @@ def project(cones: Any, vector: np.ndarray, *, dual: bool = False) -> np.ndarray
     point = np.array(vector, dtype=float)
     orders, exp, power = further_cones(cones)
     lengths = [cones.zero, cones.nonneg, sum(cones.soc), *(n * (n + 1) // 2 for n in orders), 3 * exp]
-    equations, half_lines, second_order, *triangles, exponential, powers = np.split(point, np.cumsum(lengths))
+    equations, orthant, second_order, *triangles, exponential, powers = np.split(point, np.cumsum(lengths))
     if not dual:
         equations[:] = 0.0
-    half_lines[:] = np.maximum(half_lines, 0.0)
+    orthant[:] = np.maximum(orthant, 0.0)
     if second_order.size:
         _project_second_order(np.asarray(cones.soc, dtype=np.intp), second_order)
     for order, triangle in zip(orders, triangles, strict=True):

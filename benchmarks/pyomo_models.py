@@ -19,10 +19,10 @@ import conewton.pyomo
 
 from . import tables
 from .arguments import new_parser
-from .collection import boxes, equilibria, half_lines
+from .collection import boxes, equilibria, orthant
 from .collection.hock_schittkowski import PROBLEMS
 
-MODELS = [*half_lines.ENTRIES, *boxes.ENTRIES, *equilibria.ENTRIES]
+MODELS = [*orthant.ENTRIES, *boxes.ENTRIES, *equilibria.ENTRIES]
 TOL = 1e-8
 # IPOPT stops on a scaled error, and relaxes bounds by 1e-8, so both solvers' points get a looser check.
 KKT_TOL = 1e-6

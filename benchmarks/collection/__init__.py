@@ -4,7 +4,7 @@ An entry says so where its model is the source's but its data is ours. Where a s
 holds it and a test compares. No derivatives are given, so every solve uses finite differences.
 """
 
-from . import boxes, cones, half_lines, programs
+from . import boxes, cones, orthant, programs
 from .entry import Entry
 
-COLLECTION: list[Entry] = [*half_lines.ENTRIES, *boxes.ENTRIES, *cones.ENTRIES, *programs.ENTRIES]
+COLLECTION: list[Entry] = [*orthant.ENTRIES, *boxes.ENTRIES, *cones.ENTRIES, *programs.ENTRIES]

@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import conewton as cn
-from conewton._methods.nonlinear.contact.forms import Analysis, choose_form
+from conewton._methods.sweeps.forms import Analysis, choose_form
 from examples.sphere_pile import Pile
 
 from .. import tables

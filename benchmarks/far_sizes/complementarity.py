@@ -8,13 +8,13 @@ class Complementarity:
 
     def __init__(self, draws: Draws, truth: str) -> None:
         self.draws = draws
-        self.zero, half_lines = draws.randint(0, 2) * draws.chance(0.3), draws.randint(2, 8)
+        self.zero, orthant = draws.randint(0, 2) * draws.chance(0.3), draws.randint(2, 8)
         self.soc = [draws.cone_size() for _ in range(draws.randint(1, 2) * draws.chance(0.3))]
         self.x: list[Number] = []
         self.y: list[Number] = []
         self.weights: list[Number] = []
         for kind, length in (
-            [("zero", 1)] * self.zero + [("nonneg", 1)] * half_lines + [("soc", n) for n in self.soc]
+            [("zero", 1)] * self.zero + [("nonneg", 1)] * orthant + [("soc", n) for n in self.soc]
         ):
             y, x = draws.pair(kind, length)
             self.x += x

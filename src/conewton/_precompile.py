@@ -14,8 +14,8 @@ import conewton as cn
 
 from ._formats.read import read_stream
 from ._linalg.symmetric.ldl import SparseLDL
-from ._linalg.symmetric.team import with_team
-from ._problems.doubt import allowance
+from ._linalg.symmetric.thread_pool import with_thread_pool
+from ._termination.scaled_residual import allowance
 from ._types import Sparse
 
 # Minimize (x - 1)^2 + exp(x), in AMPL's format.
@@ -89,7 +89,7 @@ def _threads() -> None:
     first, second = np.array(np.triu_indices(50, 1), np.uint32)
     factors = SparseLDL(first, second, np.ones(50))
     with threadpool_limits(2):
-        with_team(factors, lambda: None)
+        with_thread_pool(factors, lambda: None)
 
 
 def _semidefinite() -> None:
@@ -111,8 +111,8 @@ def _semidefinite() -> None:
 def _nonsymmetric() -> None:
     rng = np.random.default_rng(0)
     for orders in ((), (2,)):
-        for half_lines, variables in ((1, 3), (150, 60)):
-            cones = cn.Cones(nonneg=half_lines, psd=orders, exp=1, power=[0.3])
+        for orthant, variables in ((1, 3), (150, 60)):
+            cones = cn.Cones(nonneg=orthant, psd=orders, exp=1, power=[0.3])
             _program(cones, rng.standard_normal((cones.size, variables)))
         ray = -cones._layout.identity()[:, None]
         cn.solve(cn.ConeProgram([-1], ray, np.zeros(cones.size), cones))

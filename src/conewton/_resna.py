@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._cones.layout import Cones
+from ._derivatives.functions import real_or_nan
 from ._methods.monitor import Finished, Monitor
 from ._methods.published.parameters import require_among, require_between
 from ._methods.published.regularized import RegularizedSmoothing
 from ._problems.base import Point
 from ._problems.complementarity import Complementarity
-from ._problems.derivatives import real_or_nan
-from ._problems.validation import as_matrix, as_vector, flat_copy
 from ._types import Dense, Matrix, Vector
+from ._validation import as_matrix, as_vector, flat_copy
 
 
 def resna(

@@ -13,8 +13,8 @@ from ._methods.base import PublishedMethod
 from ._methods.choice import choose_engine
 from ._methods.monitor import Finished, Monitor
 from ._problems.base import Point, Problem
-from ._problems.validation import as_vector
 from ._result import Iteration, Result, Status
+from ._validation import as_vector
 
 # A method that can go no further is `inaccurate` within this factor of `tol`, and `stalled` beyond it.
 _NEARLY_SOLVED = 1e4

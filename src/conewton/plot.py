@@ -130,7 +130,7 @@ def smoothing_functions(mu: float = 0.5, *, ax: "Axes | None" = None) -> "Axes":
     4
     """
     from ._cones.plus_functions import PLUS_FUNCTIONS
-    from ._problems.validation import as_number
+    from ._validation import as_number
 
     mu = as_number(mu, "mu")
     if mu <= 0.0:

@@ -16,9 +16,9 @@ def exact(array):
 
 
 def inside(cones, vector, *, dual=False):
-    equations, half_lines, *blocks = np.split(vector, np.cumsum([cones.zero, cones.nonneg, *cones.soc])[:-1])
+    equations, orthant, *blocks = np.split(vector, np.cumsum([cones.zero, cones.nonneg, *cones.soc])[:-1])
     in_blocks = all(block[0] >= 0 and block[0] ** 2 >= block[1:] @ block[1:] for block in blocks)
-    return (dual or not equations.any()) and all(half_lines >= 0) and in_blocks
+    return (dual or not equations.any()) and all(orthant >= 0) and in_blocks
 
 
 def proves(case):

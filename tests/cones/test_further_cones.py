@@ -200,7 +200,7 @@ def test_what_cannot_take_a_cone_says_so_by_name(cones, name):
 
 def test_other_problems_do_not_load_these_cones():
     code = (
-        "import sys, conewton as cn, conewton._methods.linear.program_default\n"
+        "import sys, conewton as cn, conewton._methods.interior_point.program_default\n"
         "cn.Cones(1, 1, [3])._layout.new_cones()\n"
         "sys.exit('conewton._cones.nonsymmetric' in sys.modules)"
     )

@@ -12,19 +12,18 @@ from threadpoolctl import threadpool_limits
 import conewton as cn
 from conewton._cones.smoothing import smoothed_split
 from conewton._cones.spectral import SpectralOperator
+from conewton._kkt.dense_kkt import RowElimination, VariableElimination, dense_kkt
+from conewton._kkt.kkt import NewtonSystem
+from conewton._kkt.sparse_kkt import SparseKKT
 from conewton._linalg import memory
-from conewton._linalg.newton.dense_kkt import RowElimination, VariableElimination, dense_kkt
-from conewton._linalg.newton.kkt import NewtonSystem
-from conewton._linalg.newton.sparse_kkt import SparseKKT
 from conewton._linalg.orderings import choice as ordering
 from conewton._linalg.orderings.elimination_tree import EliminationTree
 from conewton._linalg.orderings.graph import Graph
 from conewton._linalg.orderings.minimum_fill import minimum_fill_order
 from conewton._linalg.rows import Rows
-from conewton._linalg.symmetric import team
 from conewton._linalg.symmetric.ldl import SparseLDL
-from conewton._linalg.symmetric.team import with_team
-from conewton._methods.linear.scaled_program import ScaledProgram
+from conewton._linalg.symmetric.thread_pool import with_thread_pool
+from conewton._methods.affine.scaled_program import ScaledProgram
 
 seeds = st.integers(0, 2**32 - 1)
 NO_HOSTS = np.zeros(0, np.uint32)
@@ -110,20 +109,20 @@ def test_a_team_makes_the_very_same_factors():
         alone = factors.solve(right_side)
     assert np.abs(matrix @ alone - right_side).max() < 1e-10
     with threadpool_limits(3):
-        assert with_team(factors, lambda: "no factorization") == "no factorization"
+        assert with_thread_pool(factors, lambda: "no factorization") == "no factorization"
         for _ in range(5):
-            with_team(factors, lambda: factors.factor(matrix.diagonal(), entries))
+            with_thread_pool(factors, lambda: factors.factor(matrix.diagonal(), entries))
             with threadpool_limits(1):
                 np.testing.assert_array_equal(factors.solve(right_side), alone)
     assert len(factors.task_starts) > 10
 
 
-def test_a_serial_blas_of_another_package_does_not_disband_the_team():
+def test_a_serial_blas_of_another_package_does_not_end_the_thread_pool():
     pytest.importorskip("scs")
-    team._blas.cache_clear()
+    thread_pool._blas.cache_clear()
     factors = SparseLDL(*edges(grid(8, 3))[:2], np.ones(8**3))
     with threadpool_limits(2):
-        assert with_team(factors, threading.active_count) == threading.active_count() + 1
+        assert with_thread_pool(factors, threading.active_count) == threading.active_count() + 1
 
 
 def test_a_vanishing_pivot_is_replaced():
@@ -170,9 +169,11 @@ def test_each_newton_matrix_solves_the_same_equations(form):
     rng = np.random.default_rng(2)
     P, A, layout = newton_data(form, rng)
     rows = Rows.of(P, 170), Rows.of(A, layout.size)
-    hosts = np.array([200, 201, *range(70)], np.uint32)  # Two other sides of rows, and then the bounds.
+    anchors = np.array([200, 201, *range(70)], np.uint32)  # Two other sides of rows, and then the bounds.
     matrix = (
-        SparseKKT(*rows, layout, layout.new_cones(), hosts) if form is SparseKKT else dense_kkt(*rows, layout)
+        SparseKKT(*rows, layout, layout.new_cones(), anchors)
+        if form is SparseKKT
+        else dense_kkt(*rows, layout)
     )
     assert form is SparseKKT or type(matrix.elimination) is form
     split = smoothed_split(layout, rng.standard_normal(layout.size), 0.5)

@@ -5,7 +5,7 @@ import scipy.sparse
 import conewton as cn
 from conewton._cones.blocks import BlockDiagonal
 from conewton._cones.smoothing import smoothed_split
-from conewton._linalg.newton.general import GeneralSystem
+from conewton._kkt.general import GeneralSystem
 
 CONES = [
     cn.Cones(zero=2, nonneg=3, soc=[1, 3, 4]),

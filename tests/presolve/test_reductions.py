@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import conewton as cn
 from benchmarks import checker
-from conewton._methods.linear.program_default import ProgramDefault
+from conewton._methods.interior_point.program_default import ProgramDefault
 from conewton._presolve.reductions import Reductions
 
 

@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse
 
 import conewton as cn
-from conewton._problems.differences import Differences
+from conewton._derivatives.differences import Differences
 
 CONES = cn.Cones(nonneg=2)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import conewton as cn
 from benchmarks import planted
-from conewton._linalg.newton.general import GeneralSystem
+from conewton._kkt.general import GeneralSystem
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,4 +1,4 @@
-"""The *closeness* of a semidefinite step: one over its length to the boundary, if above `closest`."""
+"""The *inverse_step* of a semidefinite step: one over its length to the boundary, if above `closest`."""
 
 import math
 
@@ -18,7 +18,7 @@ FINE = 2e-3  # The accuracy of an estimate that a step relies on.
 
 
 @kernel(allocates=True, reorder=True)
-def weighted_closeness(blocks: Triangles, weights: Vector, step: Vector, closest: float) -> float:
+def weighted_inverse_step(blocks: Triangles, weights: Vector, step: Vector, closest: float) -> float:
     """From the identity, of a step of all blocks that is multiplied by the weights entry by entry."""
     matrix, work = blocks.space()
     for block in range(len(blocks.orders)):
@@ -29,12 +29,12 @@ def weighted_closeness(blocks: Triangles, weights: Vector, step: Vector, closest
                 line[j] = ROOT_HALF * own[j] * factors[j]
             line[i] = own[i] * factors[i]
             row += i + 1
-        closest = closeness_beside(matrix, work[:0], n, closest, FINE, work)
+        closest = inverse_step_beside(matrix, work[:0], n, closest, FINE, work)
     return closest
 
 
 @kernel(allocates=True, reorder=True)
-def closeness_beside(
+def inverse_step_beside(
     step: Vector, root: Vector, n: int, closest: float, accuracy: float, work: Vector
 ) -> float:
     """From R'R for an upper triangle R, or from the identity if that is empty. The step is spoilt."""

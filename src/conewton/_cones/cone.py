@@ -27,8 +27,8 @@ class Step(Compiled):
     y: Vector
     z: Vector
     # What `complete` finds on the half lines for y and for z apart.
-    y_closeness: float
-    z_closeness: float
+    y_inverse_step: float
+    z_inverse_step: float
 
     def __init__(self, size: int) -> None:
         self.target, self.y, self.z = np.zeros(size), np.zeros(size), np.zeros(size)

@@ -10,7 +10,7 @@ import numpy as np
 from .._jit import Compiled, kernel
 from .._linalg.blas import PLAIN, UPPER, dgemm, routine
 from .._types import Mask, Vector
-from .boundary import closeness_beside
+from .boundary import inverse_step_beside
 from .entries import Entries
 from .triangles import Triangles, dpotrf, mirror, pack, symmetric_product, transpose, unpack
 
@@ -116,11 +116,11 @@ class HkmBlocks(Compiled):
         return has_entries
 
     @kernel(allocates=True, reorder=True)
-    def closeness(self, step: Vector, is_of_z: bool, closest: float, accuracy: float) -> float:
+    def inverse_step(self, step: Vector, is_of_z: bool, closest: float, accuracy: float) -> float:
         """One over the length to the boundary, if that is above `closest`."""
         blocks, roots = self.blocks, self._roots[len(self.dense) * is_of_z :]
         for block in range(len(blocks.orders)):
             n, root = blocks.orders[block], roots[blocks.squares[block] :]
             unpack(step[blocks.rows[block] :], n, blocks.work)
-            closest = closeness_beside(blocks.work, root, n, closest, accuracy, blocks.work[n * n :])
+            closest = inverse_step_beside(blocks.work, root, n, closest, accuracy, blocks.work[n * n :])
         return closest

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._lazy import lazy
 from .._types import Indices, Integers, Vector
 from .cone import Cone, Place
-from .half_lines import HalfLines
+from .orthant import Orthant
 from .product import Product
 from .second_order import SecondOrder
 
@@ -200,7 +200,7 @@ class Layout:
     def new_cones(self) -> Cone:
         """The cones, with work space of their own for one solve at a time."""
         shared = np.zeros(self.eigenvalue_count), np.zeros(self.frame_size)
-        cones = Product(HalfLines(self.zero, self.linear, *shared), SecondOrder(self.starts, *shared))
+        cones = Product(Orthant(self.zero, self.linear, *shared), SecondOrder(self.starts, *shared))
         for further in self.further_cones(*shared):
             cones = Product(cones, further)
         return cones

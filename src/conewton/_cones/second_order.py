@@ -13,7 +13,7 @@ import numpy as np
 from .._jit import kernel, signed
 from .._types import Indices, Vector
 from .cone import Cone, Split, Step
-from .half_lines import excess, shares, split_number
+from .orthant import excess, shares, split_number
 
 # A low spectral value is known only to the rounding of the vector's head. No cone is asked for a product
 # y o z below this share of the product of the heads, so that it does not block the steps of the others.
@@ -215,7 +215,7 @@ class SecondOrder(Cone):
         for cone in range(len(starts) - 1):
             head, end, unit = starts[cone], starts[cone + 1], 1.0 / math.sqrt(self._determinants[cone])
             closest = max(
-                closest, _closeness(point, unit, y, head, end), _closeness(point, unit, z, head, end)
+                closest, _inverse_step(point, unit, y, head, end), _inverse_step(point, unit, z, head, end)
             )
         return closest
 
@@ -312,7 +312,7 @@ def direction_of(vector: Vector, head: int, end: int, frames: Vector) -> float:
 
 
 @kernel(inline=True)
-def _closeness(point: Vector, unit: float, step: Vector, head: int, end: int) -> float:
+def _inverse_step(point: Vector, unit: float, step: Vector, head: int, end: int) -> float:
     """Minus the least spectral value of a step, under the automorphism that takes the point to e."""
     axial = unit * (point[head] * step[head] - _tail_dot(point, step, head, end))
     share, squares = unit * (axial + step[head]) / (unit * point[head] + 1.0), 0.0

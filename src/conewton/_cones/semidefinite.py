@@ -13,7 +13,7 @@ import numpy as np
 
 from .._linalg.memory import require_memory
 from .._types import Indices, Integers, Vector
-from .boundary import LARGEST_EXACT, weighted_closeness
+from .boundary import LARGEST_EXACT, weighted_inverse_step
 from .cone import Cone, Extent, Place, Split, Step
 from .triangles import ROOT_HALF, Triangles
 
@@ -170,8 +170,8 @@ class Semidefinite(Cone):
         z[self.diagonal] += along * self.values
         np.add(step.target[self.rows], z, out=y)
         np.negative(y, out=y)
-        closest = weighted_closeness(self.triangles, self._inverse_roots, y, 0.0)
-        return weighted_closeness(self.triangles, self._inverse_roots, z, closest)
+        closest = weighted_inverse_step(self.triangles, self._inverse_roots, y, 0.0)
+        return weighted_inverse_step(self.triangles, self._inverse_roots, z, closest)
 
     def shorten(self, step: Step, length: float) -> float:
         """Make sure of the large matrices, whose way to the boundary is an estimate."""

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from .._problems.friction_contact import FrictionContact
-from .._problems.validation import as_vector
 from .._types import Integers, Sparse, Vector
+from .._validation import as_vector
 from .fclib_constraints import condense_global, condense_local
 from .guesses import warn_of_guess
 from .limits import ByteBudget, check_declared

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from .._problems.validation import as_matrix, as_number, as_vector
 from .._types import Integers, Sparse, Vector
+from .._validation import as_matrix, as_number, as_vector
 from .limits import MOST_DECLARED, check_declared
 
 DEEPEST_STRUCT = 4

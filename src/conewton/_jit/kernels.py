@@ -41,7 +41,7 @@ def kernel(
         False where inner loops are short, as over a sparse row, and run faster for not being unrolled.
     """
     options = Options(allocates, reorder, inline, unroll)
-    return lambda function: cast(_Function, Kernel(function, options))
+    return cast(Any, partial(Kernel, options=options))
 
 
 class Options(NamedTuple):

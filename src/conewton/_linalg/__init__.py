@@ -1,1 +1,1 @@
-"""Newton systems: assembly, dense and sparse factorizations, refinement."""
+"""Vectors, sparse rows, orderings and factorizations. Nothing here knows a cone."""

@@ -1,1 +1,1 @@
-"""One algorithm a file."""
+"""The routes, and a folder for each algorithm."""

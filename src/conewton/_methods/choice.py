@@ -74,22 +74,22 @@ def _default(kind: type[Problem], is_quadratic_program: bool) -> Callable[[], En
 
         return QuadraticDefault
     if issubclass(kind, ConeProgram):
-        from .linear.program_default import ProgramDefault
+        from .interior_point.program_default import ProgramDefault
 
         return ProgramDefault
     if issubclass(kind, LinearComplementarity):
-        from .linear.linear_default import LinearDefault
+        from .interior_point.linear_default import LinearDefault
 
         return LinearDefault
     if issubclass(kind, Complementarity | BoxComplementarity):
-        from .nonlinear.complementarity.default import ComplementarityDefault
+        from .smoothing.default import ComplementarityDefault
 
         return ComplementarityDefault
     if issubclass(kind, FrictionContact):
-        from .nonlinear.contact.search import ContactSearch
+        from .sweeps.search import ContactSearch
 
         return ContactSearch
-    from .nonlinear.programs.default import NonlinearProgramDefault
+    from .barrier.default import NonlinearProgramDefault
 
     return NonlinearProgramDefault
 

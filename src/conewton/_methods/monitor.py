@@ -10,7 +10,7 @@ from .._jit import compile_seconds
 from .._problems.base import Answer, Point, Problem
 from .._result import Iteration, Status
 
-_MOST_DOUBT = 1e-5
+_MOST_SCALED_ERROR = 1e-5
 
 
 class Finished(Exception):
@@ -40,7 +40,7 @@ class Monitor:
         self.factorizations = 0  # Methods add to this themselves.
         self.history: list[Iteration] = []
         self.best_residual = math.inf
-        self.best_doubt = 0.0
+        self.best_scaled_error = 0.0
         self._best: Point | Answer | None = None
         self.certificate: tuple[Status, Answer] | None = None
         self._verbose = verbose
@@ -120,16 +120,19 @@ class Monitor:
             if self._is_doubtful(candidate):  # The method goes on, and may yet resolve what is in doubt.
                 estimate, doubt = 2.0 * self.tol, math.inf
         if estimate < self.best_residual or self._best is None:
-            self._best, self.best_residual, self.best_doubt = candidate, estimate, doubt
+            self._best, self.best_residual, self.best_scaled_error = candidate, estimate, doubt
         return estimate
 
     def prefer(self, point: Point) -> None:
         """Make a point the answer, whatever its residual: it has passed the method's own test."""
         self._best = answer = self.problem._assess(point)
-        self.best_residual, self.best_doubt = answer.residual, math.inf if self._is_doubtful(answer) else 0.0
+        self.best_residual, self.best_scaled_error = (
+            answer.residual,
+            math.inf if self._is_doubtful(answer) else 0.0,
+        )
 
     def confirm(self) -> None:
-        """End the solve if the best point, known only by a cautious estimate, is in fact a solution."""
+        """End the solve if the best point, known only by a conservative estimate, is in fact a solution."""
         best = self._best
         if isinstance(best, Point) and not self.doubts and self.consider(best) <= self.tol:
             raise Finished(Status.SOLVED)
@@ -137,7 +140,7 @@ class Monitor:
     @property
     def doubts(self) -> bool:
         """Whether the best point could pass the user's test only because some rows are in tiny units."""
-        return self.best_doubt > max(_MOST_DOUBT, 100.0 * self.tol)
+        return self.best_scaled_error > max(_MOST_SCALED_ERROR, 100.0 * self.tol)
 
     def _is_doubtful(self, answer: Answer) -> bool:
         return answer.residual <= self.tol and self.problem._is_doubtful(answer, self.tol)
@@ -166,7 +169,7 @@ class Monitor:
         if isinstance(best, Point):
             best = self.problem._assess(best)
             if self._is_doubtful(best):
-                self.best_doubt = math.inf
+                self.best_scaled_error = math.inf
         return best
 
 

@@ -44,12 +44,12 @@ class Reductions(Compiled):
     rows: Indices
     columns: Indices
     places: Indices  # Of each variable in the reduced program.
-    hosts: Indices  # Of the twins and bounds, as `Guests` takes them.
+    anchors: Indices  # Of the twins and bounds, as `CondensedBounds` takes them.
     height: int
     width: int
     equations: int
     general: int
-    guests: int
+    condensed: int
     _remainders: Vector  # b, less the terms of the fixed variables.
     _was_kept: Mask  # A loose row that was needed once stays, so that a sequence settles on one pattern.
     _table: Indices
@@ -59,7 +59,7 @@ class Reductions(Compiled):
         self.P, self.A, self.zero, self.may_fix = P, A, layout.zero, may_fix
         linear, variables = layout.linear, len(P.pointers) - 1
         by_row, by_column = np.zeros((3, linear), np.uint32), np.zeros((7, variables), np.uint32)
-        self.kinds, self.partners, self.hosts = by_row[0], by_row[1], by_row[2]
+        self.kinds, self.partners, self.anchors = by_row[0], by_row[1], by_row[2]
         self.lower_rows, self.upper_rows, self.turns = by_column[0], by_column[1], by_column[2]
         self.fixed_columns, self.forcing_rows = by_column[3], by_column[4]
         self.columns, self.places = by_column[5], by_column[6]
@@ -228,7 +228,7 @@ class Reductions(Compiled):
     @kernel(unroll=False)
     def _arrange(self) -> bool:
         kinds, row_places = self.kinds, self._table
-        width = height = guests = equations = 0
+        width = height = condensed = equations = 0
         self._changed = False
         for column in range(len(self.turns)):
             self.places[column] = NOWHERE if self.turns[column] != NOWHERE else width
@@ -241,21 +241,21 @@ class Reductions(Compiled):
                     height = self._append(self.rows, height, row)
                     if kind >= TWIN:
                         partner = self.partners[row]
-                        host = self.places[partner] if kind == BOUND else width + row_places[partner]
-                        guests = self._append(self.hosts, guests, signed(host))
+                        anchor = self.places[partner] if kind == BOUND else width + row_places[partner]
+                        condensed = self._append(self.anchors, condensed, signed(anchor))
             equations = height if kind == EQUATION else equations
-        general = height - guests - equations
+        general = height - condensed - equations
         for row in range(len(kinds), len(self.rows)):
             height = self._append(self.rows, height, row)
-        shape = self.width, self.equations, self.general, self.guests
-        self.height, self.width, self.equations, self.general, self.guests = (
+        shape = self.width, self.equations, self.general, self.condensed
+        self.height, self.width, self.equations, self.general, self.condensed = (
             height,
             width,
             equations,
             general,
-            guests,
+            condensed,
         )
-        return self._changed or shape != (width, equations, general, guests)
+        return self._changed or shape != (width, equations, general, condensed)
 
     @kernel(inline=True)
     def _append(self, numbers: Indices, count: int, number: int) -> int:

@@ -1,1 +1,1 @@
-"""One problem a file: its validation, its residual and its reduction to a complementarity system."""
+"""One problem type a file: its data, their validation, and its form as a complementarity system."""

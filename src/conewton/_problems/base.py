@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from .._cones.layout import Layout
 from .._types import Matrix, Vector
-from .validation import as_matrix, as_vector
+from .._validation import as_matrix, as_vector
 
 
 class Point(NamedTuple):

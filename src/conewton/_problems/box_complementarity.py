@@ -7,13 +7,13 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._cones.layout import Cones
+from .._derivatives.differences import Bounds
+from .._derivatives.functions import Derivative, Function, UserFunction
 from .._linalg.vectors import max_norm
+from .._termination.active_bounds import residual_at_active_bounds
 from .._types import Matrix, Vector
+from .._validation import as_vector
 from .base import Answer, ComplementaritySystem, Point, Problem
-from .derivatives import Derivative, Function, UserFunction
-from .differences import Bounds
-from .settling import settled_residual
-from .validation import as_vector
 
 
 class BoxComplementarity(Problem):
@@ -93,7 +93,7 @@ class BoxComplementarity(Problem):
             return max_norm(box_residual(x, self._function.value(x), self.lower, self.upper))
 
         error = max_norm(box_residual(x, y, self.lower, self.upper))
-        return settled_residual(residual, error, x, y, (self.lower, self.upper))
+        return residual_at_active_bounds(residual, error, x, y, (self.lower, self.upper))
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT system in x, which is free, and one multiplier for each finite bound.

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._cones.jordan import natural_residual
 from .._cones.layout import Cones
+from .._derivatives.differences import Bounds
+from .._derivatives.functions import Derivative, Function, UserFunction
 from .._linalg.vectors import max_norm
+from .._termination.active_bounds import residual_at_active_bounds
 from .._types import Vector
+from .._validation import as_cones, as_vector
 from .base import Answer, ComplementaritySystem, Point, Problem
-from .derivatives import Derivative, Function, UserFunction
-from .differences import Bounds
-from .settling import settled_residual
-from .validation import as_cones, as_vector
 
 
 class Complementarity(Problem):
@@ -76,7 +76,9 @@ class Complementarity(Problem):
 
         lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
         lower[self.cones.zero : self.cones.zero + self.cones.nonneg] = 0.0
-        error = settled_residual(residual, max_norm(natural_residual(layout, x, y)), x, y, (lower, upper))
+        error = residual_at_active_bounds(
+            residual, max_norm(natural_residual(layout, x, y)), x, y, (lower, upper)
+        )
         return Answer(x, y, None, None, error)
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:

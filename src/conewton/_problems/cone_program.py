@@ -11,12 +11,12 @@ from .._cones.jordan import project, project_dual
 from .._cones.layout import Cones
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
+from .._termination.componentwise import program_errors, program_terms
+from .._termination.scaled_residual import screen_program
 from .._types import Matrix, Vector
+from .._validation import as_cones, as_matrix, as_number, as_vector
 from .base import Answer, ComplementaritySystem, Point, Problem, RoundedPoint
 from .convexity import convex_quadratic
-from .doubt import screen_program
-from .line_test import program_errors, program_terms
-from .validation import as_cones, as_matrix, as_number, as_vector
 
 # A half line whose bound is this large has none. Modelling tools and file formats write infinity so.
 NO_BOUND = 1e20
@@ -140,7 +140,7 @@ class ConeProgram(Problem):
         found, lines = screen_program(*self._rows(), self.c, self._finite_b, self.cones._layout, x, y, z, tol)
         if not found:
             return False
-        from .closer_look import program_is_doubtful
+        from .._termination.scale_invariant import program_is_doubtful
 
         return program_is_doubtful(self, answer, found, lines, tol)
 

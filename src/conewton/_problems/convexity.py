@@ -6,7 +6,7 @@ import scipy.sparse
 from .._jit import kernel
 from .._linalg.rows import Rows, mirrors_itself
 from .._types import Dense, Indices, Matrix, Vector
-from .validation import as_matrix
+from .._validation import as_matrix
 
 # Both are relative, and wide enough for data that was stored in single precision or printed.
 _ASYMMETRY = 1e-6

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .._cones.layout import Layout
 from .._linalg.rows import Rows
 from .._result import Result
+from .._termination.coulomb_error import measure
 from .._types import Dense, Matrix, Sparse, Vector
+from .._validation import as_matrix, as_vector
 from .base import Answer, ComplementaritySystem, Point, Problem
 from .contact_bodies import Bodies, Inverse
-from .contact_error import measure
-from .validation import as_matrix, as_vector
 
 _NOTHING = np.zeros(0)
 

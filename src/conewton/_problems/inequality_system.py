@@ -7,11 +7,11 @@ import numpy as np
 
 from .._cones.jordan import project
 from .._cones.layout import Cones
+from .._derivatives.functions import Derivative, Function, UserFunction
 from .._linalg.vectors import max_norm
 from .._types import Matrix, Vector
+from .._validation import as_cones
 from .base import Answer, Point, Problem
-from .derivatives import Derivative, Function, UserFunction
-from .validation import as_cones
 
 
 class InequalitySystem(Problem):

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from .._cones.layout import Cones
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
+from .._termination.componentwise import complementarity_errors
+from .._termination.scaled_residual import screen_complementarity
 from .._types import Vector
+from .._validation import as_cones, as_matrix, as_vector
 from .base import Answer, ComplementaritySystem, Point, Problem
-from .doubt import screen_complementarity
-from .line_test import complementarity_errors
-from .validation import as_cones, as_matrix, as_vector
 
 
 class LinearComplementarity(Problem):
@@ -69,7 +69,7 @@ class LinearComplementarity(Problem):
         misses = screen_complementarity(self.q, layout, answer.y, tol)
         if misses is None:
             return False
-        from .closer_look import complementarity_is_doubtful
+        from .._termination.scale_invariant import complementarity_is_doubtful
 
         return complementarity_is_doubtful(self, misses, tol)
 

@@ -8,13 +8,13 @@ import scipy.sparse
 
 from .._cones.jordan import natural_residual
 from .._cones.layout import Cones, Layout
+from .._derivatives.differences import Bounds, Differences, resolution
+from .._derivatives.functions import Derivative, Function, UserFunction, as_derivative, compare, generic_point
 from .._linalg.vectors import max_norm
+from .._termination.active_bounds import LEEWAY
 from .._types import Matrix, Vector
+from .._validation import as_cones, as_matrix, as_vector
 from .base import Answer, ComplementaritySystem, Point, Problem
-from .derivatives import Derivative, Function, UserFunction, as_derivative, compare, generic_point
-from .differences import Bounds, Differences, resolution
-from .settling import LEEWAY
-from .validation import as_cones, as_matrix, as_vector
 
 
 class Linearization(NamedTuple):

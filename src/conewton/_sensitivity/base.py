@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._problems.validation import as_vector
 from .._types import Matrix, Vector
+from .._validation import as_vector
 from .linearization import Linearization
 
 

@@ -20,8 +20,8 @@ from scipy.sparse.linalg import splu
 from .._problems.base import Point
 from .._problems.contact_bodies import narrow
 from .._problems.friction_contact import FrictionContact
-from .._problems.validation import as_matrix, as_vector
 from .._types import Dense, Sparse, Vector
+from .._validation import as_matrix, as_vector
 from .base import Change, Sensitivity, given_changes, outer_like, vector_or_zeros
 
 # A contact is about to change its state if it is this near to that, beside the size of its own terms.

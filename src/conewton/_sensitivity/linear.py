@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._problems.base import Point
 from .._problems.cone_program import ConeProgram
 from .._problems.linear_complementarity import LinearComplementarity
-from .._problems.validation import as_matrix
+from .._validation import as_matrix
 from .base import Change, Sensitivity, given_changes, outer_like, vector_or_zeros
 from .linearization import Linearization
 

@@ -16,7 +16,7 @@ import scipy.sparse
 
 from .._cones.layout import Layout
 from .._cones.smoothing import SmoothedSplit, smoothed_split
-from .._linalg.newton.general import GeneralSystem
+from .._kkt.general import GeneralSystem
 from .._linalg.vectors import max_norm
 from .._problems.base import ComplementaritySystem
 from .._types import Matrix, Vector

@@ -7,11 +7,11 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._cones.layout import Cones
+from .._derivatives.differences import Bounds
+from .._derivatives.functions import UserFunction
 from .._problems.base import ComplementaritySystem, Point
 from .._problems.box_complementarity import BoxComplementarity
 from .._problems.complementarity import Complementarity
-from .._problems.derivatives import UserFunction
-from .._problems.differences import Bounds
 from .._types import Matrix, Vector
 from .base import Change, Sensitivity, given_changes, vector_or_zeros
 from .linearization import Linearization

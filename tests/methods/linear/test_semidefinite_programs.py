@@ -10,12 +10,12 @@ import scipy.sparse
 import conewton as cn
 from benchmarks.checker import result_error
 from conewton._cones.cone import Split
-from conewton._linalg.newton.reduced import DenseReduced, SparseReduced
-from conewton._linalg.newton.schur_kkt import SchurKKT
+from conewton._kkt.reduced import DenseReduced, SparseReduced
+from conewton._kkt.schur_kkt import SchurKKT
 from conewton._linalg.rows import Rows
-from conewton._methods.linear import hkm_path
-from conewton._methods.linear.careful_program import solve_carefully
-from conewton._methods.linear.schur_path import SchurPath
+from conewton._methods.interior_point import hkm_path
+from conewton._methods.interior_point.pivoted_program import solve_pivoted
+from conewton._methods.interior_point.schur_path import SchurPath
 
 
 def triangle(matrix):
@@ -193,7 +193,7 @@ def test_a_program_whose_matrices_are_all_singular_takes_few_steps(form):
 def test_the_last_resort_passes_over_a_block_that_it_could_not_hold():
     cones = cn.Cones(psd=[1400])
     problem = cn.ConeProgram([1.0], scipy.sparse.csr_array((cones.size, 1)), np.zeros(cones.size), cones)
-    assert solve_carefully(problem, None, 0.0) is False
+    assert solve_pivoted(problem, None, 0.0) is False
 
 
 def test_programs_without_a_solution_are_certified():

@@ -8,8 +8,8 @@ import conewton as cn
 from benchmarks.contact import generated
 from benchmarks.contact.check import contact_error
 from conewton._linalg.unsymmetric.block_lu import BlockLU
-from conewton._methods.nonlinear.contact import forms
-from conewton._methods.nonlinear.contact.path import evaluate
+from conewton._methods.sweeps import forms
+from conewton._methods.sweeps.path import evaluate
 from conewton._problems.base import Point
 from examples import sphere_pile
 

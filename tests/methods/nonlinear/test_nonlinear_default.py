@@ -9,13 +9,13 @@ import scipy.io
 import scipy.sparse
 
 import conewton as cn
-from benchmarks.collection import COLLECTION, boxes, half_lines
+from benchmarks.collection import COLLECTION, boxes, orthant
 from benchmarks.collection.entry import cone_distance
 from benchmarks.papers.examples import MIAO_EXAMPLES, miao_example
+from conewton._cones.domains import BoxDomain
 from conewton._cones.layout import Cones
 from conewton._methods.monitor import Finished, Monitor
-from conewton._methods.nonlinear.complementarity.default import ComplementarityDefault
-from conewton._methods.nonlinear.complementarity.domains import BoxDomain
+from conewton._methods.smoothing.default import ComplementarityDefault
 
 INF = np.inf
 
@@ -187,7 +187,7 @@ def test_limits_hold():
 
 
 def test_the_same_input_gives_the_same_output():
-    problem = pickle.loads(pickle.dumps(cn.Complementarity(half_lines.josephy, cn.Cones(nonneg=4))))
+    problem = pickle.loads(pickle.dumps(cn.Complementarity(orthant.josephy, cn.Cones(nonneg=4))))
     first, second = (cn.solve(problem, start=np.zeros(4)) for _ in range(2))
     assert first.x.tolist() == second.x.tolist()
 

@@ -7,7 +7,7 @@ import conewton as cn
 from benchmarks import checker
 from benchmarks.far_sizes import cases
 from benchmarks.pivoting import families
-from conewton._problems.complementarity_certificate import assess_infeasibility
+from conewton._termination.complementarity_certificate import assess_infeasibility
 
 
 def test_a_falling_body_is_certified_at_once():

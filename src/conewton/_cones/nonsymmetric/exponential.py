@@ -6,7 +6,7 @@ Its barrier is ``-log(height - w) - log(u1) - log(u2)``.
 import math
 
 from ..._jit import kernel
-from ..half_lines import split_number
+from ..orthant import split_number
 from .algebra import Triple
 
 UNIT = 1.290927709856958, 0.8051020015847954, -0.8278383990656786

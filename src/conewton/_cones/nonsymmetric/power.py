@@ -6,7 +6,7 @@ Its barrier is ``-log(height^2 - w^2) - (1 - a) log(u1) - a log(u2)`` (Chares 20
 import math
 
 from ..._jit import kernel
-from ..half_lines import split_number
+from ..orthant import split_number
 from .algebra import Triple
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..._jit import kernel
 from ..._types import Indices, Vector
 from ..cone import Cone, Extent, Place, Split, Step
-from ..half_lines import excess
+from ..orthant import excess
 from . import exponential, power
 from .algebra import (
     Columns,

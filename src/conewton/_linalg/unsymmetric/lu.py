@@ -10,7 +10,7 @@ from .static import StaticLU
 
 # SuperLU first keeps our order, and a diagonal pivot unless it is below this share of the largest entry in
 # its row. Any other pivot spoils the order, so the share is small. Its last try has an order of its own.
-_BOLD_THRESHOLD, _SAFE_THRESHOLD = 1e-6, 0.1
+_AGGRESSIVE_THRESHOLD, _SAFE_THRESHOLD = 1e-6, 0.1
 _REFINEMENTS = 3
 # Backward errors: refinement stops at the first, and above the second the pivots were too bold.
 _ACCURATE, _UNSTABLE = 1e-14, 1e-11
@@ -29,7 +29,7 @@ class SparseLU:
     def factor(self, values: Vector) -> bool:
         """Factor the matrix with these finite values; False if it is singular."""
         self._matrix.data[:], self._largest = values, _largest(values)
-        self._thresholds = [_BOLD_THRESHOLD, _SAFE_THRESHOLD]
+        self._thresholds = [_AGGRESSIVE_THRESHOLD, _SAFE_THRESHOLD]
         self._solve = self._static.solve
         return self._static.factor(values) or self._factor_with_pivoting()
 
@@ -45,7 +45,7 @@ class SparseLU:
         from scipy.sparse.linalg import splu
 
         threshold, order = self._thresholds.pop(0), self._static.order
-        bold = threshold == _BOLD_THRESHOLD
+        bold = threshold == _AGGRESSIVE_THRESHOLD
         self._solve = None  # Free the old factors first.
         self._static.release()
         try:

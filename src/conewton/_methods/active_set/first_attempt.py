@@ -48,7 +48,7 @@ class QuadraticDefault:
             # The more attempts have failed in a row, the more solves go without one.
             self._steps, self._failures, self._pause = None, failures + 1, 2 ** min(failures, 6) - 1
         if self._general is None:
-            from ..linear.program_default import ProgramDefault
+            from ..interior_point.program_default import ProgramDefault
 
             self._general = ProgramDefault()
         self._general.run(problem, start, monitor)

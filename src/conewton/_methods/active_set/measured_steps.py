@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._problems.cone_program import NO_BOUND, ConeProgram
-from ..._problems.doubt import _screen
-from ..._problems.line_test import program_errors, program_terms
+from ..._termination.componentwise import program_errors, program_terms
+from ..._termination.scaled_residual import _screen
 from ..._types import Dense, Indices, Vector
 from .dual_steps import DualSteps
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.newton.reduced import DENSE_ENTRY_WORK, SPARSE_ENTRY_WORK
+from ..._kkt.reduced import DENSE_ENTRY_WORK, SPARSE_ENTRY_WORK
 from ..._linalg.orderings.choice import best_tree
 from ..._linalg.orderings.graph import Graph
 from ..._types import Integers
@@ -28,7 +28,7 @@ class Clique(NamedTuple):
 
 @dataclass
 class _Node:
-    """A clique in the making. Members are the unknowns of the Schur complement that have entries here."""
+    """A clique in the making. ConstraintMatrices are the unknowns of the Schur complement that have entries here."""
 
     columns: list[int]  # Of the factor. A node that has joined its parent has none.
     shared: int

@@ -6,7 +6,7 @@ import math
 from ..._problems.base import Point, Problem
 from ..._problems.cone_program import ConeProgram
 from ..._result import Iteration, Status
-from ..linear.program_default import ProgramDefault
+from ..interior_point.program_default import ProgramDefault
 from ..monitor import Finished, Monitor
 from .decomposition import Decomposition
 
@@ -68,7 +68,7 @@ class ChordalDefault:
             if inner.history and inner.certificate is None:
                 self._last = Point(*inner.best_answer(lambda: program._start_point(None))[:3])
                 monitor.prefer(decomposition.restore(self._last))
-                monitor.best_doubt = max(monitor.best_doubt, inner.best_doubt)
+                monitor.best_scaled_error = max(monitor.best_scaled_error, inner.best_scaled_error)
         if inner.certificate is not None:
             x, _, z = decomposition.restore(inner.certificate[1], 0.0)
             assert z is not None

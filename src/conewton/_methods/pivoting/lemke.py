@@ -81,8 +81,8 @@ class LemkeEngine:
             feasible = ", although the problem has feasible points" if self._linear.is_feasible else ""
             monitor.give_up(f"no path of pivots ended at a point that passes the test{feasible}")
 
-        from ..nonlinear.complementarity.default import model_of
-        from ..nonlinear.complementarity.search import defined_near
+        from ..smoothing.default import model_of
+        from ..smoothing.search import defined_near
         from .linearization import pivot_on_linearizations
 
         x = (start or problem._start_point(None)).x

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from ..._problems.base import Point
-from ..._problems.complementarity_certificate import assess_infeasibility, may_hide_contradiction
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._result import Status
+from ..._termination.complementarity_certificate import assess_infeasibility, may_hide_contradiction
 from ..._types import Vector
 from ..monitor import Finished, Monitor
 from .linear_box import Event, LinearBox

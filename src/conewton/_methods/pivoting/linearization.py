@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
+from ..._scaling.jacobians import equilibrate, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
-from ..nonlinear.complementarity.function_map import Model
-from ..nonlinear.newton.jacobian_scaling import equilibrate, scaled_matrix
+from ..smoothing.function_map import Model
 from .linear import PHASE
 from .linear_box import Event, LinearBox
 

@@ -11,10 +11,10 @@ import scipy.sparse.linalg
 from numpy.typing import ArrayLike
 
 from ..._cones.fischer_burmeister import fischer_burmeister, fischer_burmeister_slopes
-from ..._linalg.newton.general import GeneralSystem
+from ..._kkt.general import GeneralSystem
 from ..._problems.base import ComplementaritySystem, Point, Problem
-from ..._problems.validation import as_matrix
 from ..._types import Matrix, Vector
+from ..._validation import as_matrix
 from ..base import PublishedMethod
 from ..monitor import Monitor
 from .broyden_inverse import BroydenInverse

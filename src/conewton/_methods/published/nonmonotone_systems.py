@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from ..._cones.blocks import BlockDiagonal
 from ..._cones.layout import Cones, Layout
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.newton.general import GeneralSystem
+from ..._kkt.general import GeneralSystem
 from ..._types import Dense, Matrix, Vector
 from ..monitor import Monitor
 from .published_steps import SINGULAR

@@ -14,7 +14,7 @@ from ..._cones.jordan import natural_residual
 from ..._cones.layout import Layout
 from ..._cones.smoothing import SmoothedSplit, smoothed_split
 from ..._cones.spectral import decompose
-from ..._linalg.newton.general import GeneralSystem
+from ..._kkt.general import GeneralSystem
 from ..._problems.base import ComplementaritySystem, Point, Problem
 from ..._types import Vector
 from ..base import PublishedMethod

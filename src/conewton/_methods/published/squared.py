@@ -12,7 +12,7 @@ from ..._cones.layout import Cones
 from ..._cones.penalty import penalty, penalty_slope
 from ..._cones.smoothing import SmoothedSplit, smoothed_split
 from ..._cones.spectral import SpectralOperator
-from ..._linalg.newton.general import GeneralSystem
+from ..._kkt.general import GeneralSystem
 from ..._problems.base import ComplementaritySystem, Point, Problem
 from ..._problems.cone_program import ConeProgram
 from ..._types import Vector

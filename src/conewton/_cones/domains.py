@@ -1,0 +1,89 @@
+"""The sets in which x lies, a box or a dual cone, and their smoothed splits v = x - y."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+from .._problems.box_complementarity import box_residual
+from .._types import Vector
+from .jordan import natural_residual, project_dual
+from .layout import Cones, Layout
+from .smoothing import smoothed_split
+from .spectral import SpectralOperator
+
+
+class Split(NamedTuple):
+    """`slope` is the Jacobian of x in v, and `rest` the eigenvalues of the identity less it."""
+
+    x: Vector
+    y: Vector
+    slope: SpectralOperator
+    rest: Vector
+
+
+class ConeDomain:
+    """The dual cone of a layout. `lower` and `upper` are the smallest box around it."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.lower = np.where(layout.identity() > 0.0, 0.0, -np.inf)
+        self.upper = np.full(layout.size, np.inf)
+
+    def scaled(self, units: Vector) -> "ConeDomain":
+        return self
+
+    def project(self, x: Vector) -> Vector:
+        return project_dual(self.layout, x)
+
+    def natural_residual(self, x: Vector, y: Vector) -> Vector:
+        return natural_residual(self.layout, x, y)
+
+    def split(self, v: Vector, mu: float) -> Split:
+        parts = smoothed_split(self.layout, -v, mu)
+        return Split(parts.minus, parts.plus, parts.minus_slope, parts.plus_slope.eigenvalues)
+
+
+class BoxDomain:
+    def __init__(self, lower: Vector, upper: Vector) -> None:
+        self.layout = Cones(nonneg=len(lower))._layout
+        self.lower, self.upper = lower, upper
+        self._no_direction = np.zeros(len(lower))
+
+    def scaled(self, units: Vector) -> "BoxDomain":
+        return BoxDomain(self.lower / units, self.upper / units)
+
+    def project(self, x: Vector) -> Vector:
+        return np.clip(x, self.lower, self.upper)
+
+    def natural_residual(self, x: Vector, y: Vector) -> Vector:
+        return box_residual(x, y, self.lower, self.upper)
+
+    def split(self, v: Vector, mu: float) -> Split:
+        x, y, slope, rest = np.empty((4, len(v)))
+        _split_box(self.lower, self.upper, v, float(mu), x, y, slope, rest)
+        return Split(x, y, SpectralOperator(self.layout, slope, self._no_direction), rest)
+
+
+Domain = ConeDomain | BoxDomain
+
+
+@kernel(reorder=True)
+def _split_box(
+    lower: Vector, upper: Vector, v: Vector, mu: float, x: Vector, y: Vector, slope: Vector, rest: Vector
+) -> None:
+    """x = lower + P(v - lower) - P(v - upper), written as the projection plus a small push off each bound."""
+    for row in range(len(v)):
+        below, above = v[row] - lower[row], upper[row] - v[row]
+        low_root, high_root = np.hypot(below, 2.0 * mu), np.hypot(above, 2.0 * mu)
+        up, down = 2.0 * mu * mu / (abs(below) + low_root), 2.0 * mu * mu / (abs(above) + high_root)
+        low_rate, high_rate, push = up / low_root, down / high_root, up - down
+        if below <= 0.0:
+            x[row], y[row], slope[row] = lower[row] + push, push - below, low_rate - high_rate
+        elif above <= 0.0:
+            x[row], y[row], slope[row] = upper[row] + push, push + above, high_rate - low_rate
+        else:
+            x[row], y[row], rest[row] = v[row] + push, push, low_rate + high_rate
+            slope[row] = 1.0 - rest[row]
+            continue
+        rest[row] = 1.0 - slope[row]

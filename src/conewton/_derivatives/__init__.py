@@ -1,0 +1,1 @@
+"""Users' functions and their derivatives: given, by finite differences, or from JAX."""

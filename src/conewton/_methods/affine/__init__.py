@@ -1,0 +1,1 @@
+"""Cone programs and linear complementarity problems, presolved and scaled, as equations for compiled steps."""

@@ -1,0 +1,110 @@
+"""A compiled loop of steps, and how it comes up for air: for the log, the callback, the limits and Ctrl-C."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import partial
+
+import numpy as np
+
+from ..._jit import Compiled, kernel
+from ..._problems.base import Point
+from ..._types import Dense
+from ..monitor import Monitor
+from .equations import Equations, Iterate
+
+# The most steps, and about the most operations, between two returns to Python: some hundredths of a second.
+_MOST_AT_ONCE, _WORK_AT_ONCE = 64, 4e7
+
+
+class ScaledSystem(ABC):
+    """A problem as `Equations`, and the way between their units and the user's."""
+
+    equations: Equations
+
+    @abstractmethod
+    def point(self, iterate: Iterate) -> Point:
+        """An iterate in the user's terms."""
+
+    @abstractmethod
+    def load(self, point: Point, iterate: Iterate) -> None:
+        """Set an iterate to a user's point, which need not lie in the cones."""
+
+    def certify(self, iterate: Iterate, monitor: Monitor) -> None:  # noqa: B027
+        """End the solve if the iterate yields a proof that there is no solution."""
+
+
+class Stepper(Compiled):
+    """Steps from the iterate `current`, and keeps the `best` so far."""
+
+    equations: Equations
+    current: Iterate
+    best: Iterate
+    mu: float  # The smoothing parameter, and the length of the last step, for the log.
+    length: float
+    has_begun: bool
+    has_ended: bool
+    nears_certificate: bool
+    _log: Dense
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.current, self.best = equations, equations.new_iterate(), equations.new_iterate()
+        self._log = np.empty((_MOST_AT_ONCE, 4))
+
+    def _begin(self, tol: float) -> None:
+        """Measure the first iterate."""
+        raise NotImplementedError
+
+    def _advance(self, tol: float) -> bool:
+        """Take a step and measure where it leads, or return False if there is no use in one."""
+        raise NotImplementedError
+
+    def run(self, system: ScaledSystem, monitor: Monitor, phase: str) -> None:
+        """Step until the monitor ends the solve or the steps end."""
+        newton, current, best = self.equations.newton, self.current, self.best
+        work = newton.matrix.operations + 10.0 * newton.matrix.solve_operations + 1.0
+        at_once = int(min(_WORK_AT_ONCE / work + 1.0, _MOST_AT_ONCE))
+        self.has_begun = self.has_ended = False
+        while not self.has_ended:
+            newton.factorizations = 0
+            most = monitor.iterates_allowed(at_once)
+            if at_once > 1:
+                count = self._steps(most, monitor.tol)
+            else:
+                count = newton.matrix.run_large(partial(self._steps, 1, monitor.tol))
+            monitor.factorizations += newton.factorizations
+            if not count:
+                return
+            *earlier, (error, mu, length, merit) = self._log[:count].tolist()
+            monitor.log_many(earlier, phase)
+            if best.error < min(error, monitor.best_residual):
+                monitor.consider(system.point(best), best.error, best.scaled_error)
+            # The user's own test has the last word on an iterate's error.
+            current.error = monitor.record(
+                system.point(current),
+                phase=phase,
+                mu=mu,
+                step=length,
+                merit=merit,
+                estimate=error,
+                doubt=current.scaled_error,
+            )
+            if self.nears_certificate:
+                system.certify(current, monitor)
+
+    @kernel(reorder=True)
+    def _steps(self, most: int, tol: float) -> int:
+        """Log some iterates, up to one that may be an answer, and return their number."""
+        current, log = self.current, self._log
+        for count in range(most):
+            if not self.has_begun:
+                self.has_begun, self.length, self.best.error = True, math.nan, math.inf
+                self.equations.newton.reset()
+                self._begin(tol)
+            elif not self._advance(tol):
+                self.has_ended = True
+                return count
+            log[count, 0], log[count, 1] = current.error, self.mu
+            log[count, 2], log[count, 3] = self.length, current.merit
+            if current.error <= tol or self.nears_certificate:
+                return count + 1
+        return most

@@ -1,0 +1,1 @@
+"""The barrier method for nonlinear programs."""

@@ -1,0 +1,1 @@
+"""Primal-dual path following, for cone programs and linear complementarity problems."""

@@ -1,0 +1,191 @@
+"""The first attempt at a semidefinite program: infeasible path following in the HKM direction.
+
+Its steps cost a fraction of those of Nesterov and Todd, but lose more digits, so these finish where it stops
+short. The centring and the lengths are those of Toh, Todd and Tutuncu (1999).
+"""
+
+import math
+
+import numpy as np
+
+from ..._cones.boundary import FINE
+from ..._kkt.hkm_system import HkmSystem
+from ..._kkt.schur_kkt import SchurKKT
+from ..._linalg.vectors import add_multiple, dot, max_norm
+from ..._types import Vector
+from ..affine.equations import Equations, Iterate
+from ..affine.stepper import ScaledSystem, Stepper
+from ..monitor import Monitor
+from .schur_path import SchurPath
+
+# Steps without a gain; fewer are allowed once rounding errors spoil the directions.
+_MOST_STEPS, _PATIENCE, _NOISY_PATIENCE = 80, 5, 2
+# Without the embedding, a start must be larger than the solution. The side of S is feasible after one step,
+# so to overshoot there costs least.
+_START, _SPARSE_START = 10.0, 300.0
+_ROUGH = 0.05  # The accuracy of the predictor's lengths.
+_MARGIN = 2e-15  # Of the diagonal of X, and times the root of the order.
+_MOST_REFINEMENTS, _MOST_RETREATS = 3, 3
+# A direction is of no use if it misses its goal by this factor.
+_USELESS = 1e3
+# The accurate steps go on from a point whose error is below this, or else start afresh.
+_WORTH_FINISHING, _MOST_FINISHING_STEPS = 1e-3, 30
+
+
+def follow_hkm(system: ScaledSystem, monitor: Monitor) -> None:
+    """Returns only if it fails."""
+    equations, path = system.equations, _HkmPath(system.equations)
+    path.run(system, monitor, "path")
+    monitor.confirm()
+    start = path.sound or path.best
+    del path
+    if start.scaled_error < _WORTH_FINISHING:
+        accurate = SchurPath(equations)
+        accurate.current.take(start)
+        accurate.kappa = dot(start.y, start.point[equations.variables :]) / equations.degree
+        accurate.follow(system, monitor, _MOST_FINISHING_STEPS, patience=4)
+        monitor.confirm()
+
+
+class _HkmPath(Stepper):
+    interpreted = True
+    sound: Iterate | None  # While directions are spoilt by rounding, the last point before that.
+    _matrix: SchurKKT
+    _system: HkmSystem
+    _z: Vector
+    _dz: Vector
+    _lengths: tuple[float, float]  # Of the last step of (x, y), and of z.
+    _gap: float
+    _least: float
+    _idle: int
+    _steps_left: int
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        assert isinstance(equations.newton.matrix, SchurKKT)
+        self._matrix, self.sound, self._lengths = equations.newton.matrix, None, (0.0, 0.0)
+        self._system = HkmSystem(self._matrix, equations.layout, equations.c, equations.b)
+        self._z, self._dz = (
+            part[equations.variables :] for part in (self.current.point, self._system.solution)
+        )
+
+    def run(self, system: ScaledSystem, monitor: Monitor, phase: str) -> None:
+        self._matrix.crossed = self._system.blocks
+        try:
+            super().run(system, monitor, phase)
+        finally:
+            self._matrix.crossed, self.equations.newton.is_factored = None, False
+
+    def _begin(self, tol: float) -> None:
+        equations, matrix, y, z = self.equations, self._matrix, self.current.y, self._z
+        equations.cones.unit(y)
+        size = max(_START, math.sqrt(matrix.semidefinite.triangles.largest))
+        z[:] = y * size * max(1.0, max_norm(equations.c))
+        y *= size * max(1.0, max_norm(equations.b))
+        sparse_side = z if 2 * len(matrix.own_columns) > len(y) - self._system.first else y
+        sparse_side *= _SPARSE_START
+        self._least, self._steps_left = math.inf, _MOST_STEPS
+        self._measure()
+
+    def _advance(self, tol: float) -> bool:
+        if not (self._is_gaining() and self._take_point()):
+            return False
+        system = self._system
+        system.take_residual(self.current.residual, self.current.y, self._z)
+        self.equations.newton.factor()
+        system.others.predict(system.step.target)
+        self._solve()
+        primal, dual = self._longest(min(self._lengths), _ROUGH)
+        mu = self._centring(primal, dual) * self._gap
+        system.others.correct(system.step, mu, system.step.target)
+        system.blocks.aim(system.dy[system.first :], self._dz[system.first :], mu)
+        self._solve()
+        if not self._refine(tol):
+            return False
+        self._add_margin()
+        self._lengths = self._longest(min(primal, dual), FINE)
+        self.length = min(self._lengths)
+        self._move(1.0)
+        return True
+
+    def _measure(self) -> None:
+        equations, current = self.equations, self.current
+        equations.measure(current)
+        self._gap = dot(current.y, self._z) / equations.degree
+        self.mu = math.sqrt(abs(self._gap))
+        self.nears_certificate = equations.nears_certificate(current)
+
+    def _is_gaining(self) -> bool:
+        current, best = self.current, self.best
+        progress, patience = current.merit + self._gap, _NOISY_PATIENCE if self.sound else _PATIENCE
+        gains = current.error < 0.8 * best.error or (progress < 0.8 * self._least and not self.sound)
+        self._idle, self._least = 0 if gains else self._idle + 1, min(self._least, progress)
+        if current.error < best.error:
+            best.take(current)
+        self._steps_left -= 1
+        return self._idle <= patience and self._steps_left > 0 and progress < math.inf
+
+    def _take_point(self) -> bool:
+        """The lengths are estimates, so a point may have to come part of the way back."""
+        system, y, z = self._system, self.current.y, self._z
+        for _ in range(_MOST_RETREATS):
+            if system.blocks.take(y[system.first :], z[system.first :]):
+                return system.others.scale(y, z) >= 0.0
+            self._move(-0.2)
+        return False
+
+    def _solve(self) -> None:
+        system, y, z = self._system, self.current.y, self._z
+        system.begin(y, z)
+        self._matrix.reduced.solve(system.unknowns)
+        system.complete(y, z)
+
+    def _longest(self, last: float, accuracy: float) -> tuple[float, float]:
+        """The two lengths. They go the nearer to the boundary, the longer the last step was."""
+        fraction = 0.9 + 0.09 * last
+        primal, dual = self._system.inverse_step(accuracy, fraction)
+        if len(self._matrix.P.values):
+            primal = dual = max(primal, dual)
+        return fraction / primal, fraction / dual
+
+    def _centring(self, primal: float, dual: float) -> float:
+        y, z, dy, dz = self.current.y, self._z, self._system.dy, self._dz
+        change = primal * (dot(dy, z) + dual * dot(dy, dz)) + dual * dot(y, dz)
+        left = 1.0 + change / (self._gap * self.equations.degree)
+        return float(min(1.0, max(left, 1e-4)) ** max(1.0, 3.0 * min(primal, dual) ** 2))
+
+    def _refine(self, tol: float) -> bool:
+        """Whether the direction is accurate enough to gain."""
+        system, current = self._system, self.current
+        residual, miss = max_norm(current.residual), system.miss()
+        goal = max(0.02 * residual, 1e-3 * min(max(current.error, tol), 1e-3))
+        for _ in range(_MOST_REFINEMENTS):
+            if not miss > goal:
+                break
+            self._matrix.reduced.solve(system.unknowns)
+            system.refine(current.y, self._z)
+            miss, previous = system.miss(), miss
+            if miss > 0.5 * previous:
+                break
+        if miss <= goal:
+            self.sound = None
+        elif not self.sound:
+            self.sound = self.equations.new_iterate()
+            self.sound.take(current)
+        return miss < _USELESS * goal
+
+    def _add_margin(self) -> None:
+        """Where the equations allow only singular matrices, aim a little inside, by what rounding may err."""
+        cone = self._matrix.semidefinite
+        rows, share = cone.rows.start + cone.diagonal, _MARGIN * math.sqrt(cone.triangles.largest)
+        is_dual = np.repeat(self._matrix.plan.is_dual, cone.triangles.orders)
+        self._system.dy[rows] += share * is_dual * self.current.y[rows]
+        self._dz[rows] += share * ~is_dual * self._z[rows]
+
+    def _move(self, share: float) -> None:
+        """Add a share of the last step."""
+        system, (primal, dual) = self._system, self._lengths
+        add_multiple(self.current.point[: system.variables], share * primal, system.solution)
+        add_multiple(self.current.y, share * primal, system.dy)
+        add_multiple(self._z, share * dual, self._dz)
+        self._measure()

@@ -1,1 +1,0 @@
-"""The default for cone programs and linear complementarity problems."""

@@ -1,1 +1,0 @@
-"""The default for the problems that need not be monotone."""

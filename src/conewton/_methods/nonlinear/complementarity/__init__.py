@@ -1,1 +1,0 @@
-"""The default for complementarity over cones or a box."""

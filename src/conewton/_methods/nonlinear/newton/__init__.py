@@ -1,1 +1,0 @@
-"""The Newton machinery that the nonlinear defaults share."""

@@ -1,1 +1,0 @@
-"""The defaults for nonlinear programs and inequality systems."""

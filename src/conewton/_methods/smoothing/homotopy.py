@@ -1,0 +1,131 @@
+"""Arclength continuation from a strongly regularized problem down to the problem itself.
+
+The zeros of F(x) + e^s (x - centre) - y form a curve in (v, s) that starts near the centre for large s. For
+almost every centre it is smooth, and it reaches a solution unless it escapes to infinity (Chow, Mallet-Paret
+and Yorke 1978). Unlike a descent method it may turn back in s, so no minimum of the residual traps it.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._types import Vector
+from ..monitor import Monitor
+from .normal_map import Iterate, NormalMap, rms
+from .proximal_newton import line_search
+
+_FIRST_S = math.log(10.0)
+_LAST_S = math.log(1e-13)
+_CORRECTIONS = 4
+# The least cosine of the angle between successive tangents.
+_STRAIGHT = 0.6
+_SHORTEST_ARC = 1e-7
+_ESCAPED = 1e6
+
+
+def follow_homotopy(
+    system: NormalMap, start: Iterate, finish: Callable[[Iterate], object], monitor: Monitor, budget: int
+) -> None:
+    """Follow the curve for `budget` factorizations, and try to `finish` each time e^s has fallen tenfold."""
+    curve = _Curve(system, start, monitor)
+    found = curve.enter(start)
+    if found is None:
+        return
+    iterate, s, tangent = found
+    arc, milestone = 0.5, math.log(1e-2)
+    while curve.factorizations < budget and arc > _SHORTEST_ARC and _LAST_S < s < 50.0:
+        if rms(iterate.v) > _ESCAPED:
+            return
+        found, corrections = curve.advance(iterate, s, tangent, arc)
+        if found is None:
+            arc *= 0.4
+            continue
+        iterate, s, tangent = found
+        system.record(iterate, monitor, "homotopy", arc)
+        arc = min(arc * (2.0, 1.5, 1.0, 0.7)[corrections - 1], 1.0)
+        if s < milestone:
+            milestone = s - math.log(10.0)
+            finish(iterate)
+
+
+_Located = tuple[Iterate, float, Vector]
+
+
+class _Curve:
+    """Tangents hold v's part, then s's. Lengths in v are relative to the size of v."""
+
+    def __init__(self, system: NormalMap, start: Iterate, monitor: Monitor) -> None:
+        self._system, self._monitor, self._centre, self._largest_mu = system, monitor, start.x, start.mu
+        self.factorizations = 0
+
+    def enter(self, iterate: Iterate) -> _Located | None:
+        """Find the curve by damped Newton steps, at an s large enough for them."""
+        s = _FIRST_S
+        for _ in range(30):
+            iterate = self._at(iterate.v, s)
+            steps = self._steps(iterate, s)
+            length = 0.0
+            if steps is not None:
+                residual = rms(iterate.regularized(math.exp(s), self._centre))
+                if residual <= 1e-3 * iterate.mu:
+                    tangent = -np.append(steps[1], 1.0)
+                    return iterate, s, tangent / _norm(tangent, iterate)
+                iterate, length = line_search(
+                    self._system, iterate, steps[0], math.exp(s), self._centre, residual, self._monitor
+                )
+            if length < 0.1:
+                s += math.log(4.0)
+        return None
+
+    def advance(self, origin: Iterate, s: float, tangent: Vector, arc: float) -> tuple[_Located | None, int]:
+        """Predict along the tangent, and correct at right angles to the curve."""
+        position, previous = np.append(origin.v, s) + arc * tangent, arc
+        for corrections in range(1, _CORRECTIONS + 1):
+            s = float(position[-1])
+            iterate = self._at(position[:-1], s)
+            steps = self._steps(iterate, s)
+            if steps is None:
+                break
+            newton, turned = np.append(steps[0], 0.0), np.append(steps[1], 1.0)
+            turned /= _norm(turned, origin)
+            correction = newton - _inner(newton, turned, origin) * turned
+            size = _norm(correction, origin)
+            if not size <= 0.6 * previous:
+                break
+            position, previous = position + correction, size
+            if size <= 0.05 * arc:
+                s, cosine = float(position[-1]), _inner(turned, tangent, origin)
+                iterate = self._at(position[:-1], s)
+                residual = rms(iterate.regularized(math.exp(s), self._centre))
+                if abs(cosine) < _STRAIGHT or residual == math.inf:
+                    break
+                if residual <= 0.03 * iterate.mu * max(1.0, math.exp(s)) + 1e-12 * rms(iterate.v):
+                    return (iterate, s, turned / math.copysign(_norm(turned, iterate), cosine)), corrections
+        return None, _CORRECTIONS
+
+    def _at(self, v: Vector, s: float) -> Iterate:
+        return self._system.at(v, self._largest_mu / (1.0 + math.exp(-s)))
+
+    def _steps(self, iterate: Iterate, s: float) -> tuple[Vector, Vector] | None:
+        """The Newton step at a fixed s, and the slope of v in s."""
+        self._monitor.check_time()
+        self._monitor.factorizations += 1
+        self.factorizations += 1
+        residual = iterate.regularized(math.exp(s), self._centre)
+        if rms(residual) == math.inf or not self._system.factor(iterate, math.exp(s)):
+            return None
+        slope = (
+            self._at(iterate.v, s + 1e-4).regularized(math.exp(s + 1e-4), self._centre) - residual
+        ) / 1e-4
+        steps = -self._system.solve(residual), -self._system.solve(slope)
+        return steps if rms(steps[0]) + rms(steps[1]) < math.inf else None
+
+
+def _inner(first: Vector, second: Vector, at: Iterate) -> float:
+    size = rms(at.v) + at.mu
+    return float(first[:-1] @ second[:-1]) / (len(at.v) * size * size) + float(first[-1] * second[-1])
+
+
+def _norm(vector: Vector, at: Iterate) -> float:
+    return math.sqrt(_inner(vector, vector, at))

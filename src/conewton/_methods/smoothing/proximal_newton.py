@@ -1,0 +1,190 @@
+"""Regularized smoothing Newton steps on a normal map.
+
+Each stage solves F(x) + epsilon (x - centre) = y for one mu, roughly. The next stage is centred on that
+answer and has a smaller mu, though never far below the residual. epsilon is a multiple of mu, which grows
+whenever Newton's method struggles: a strong proximal term makes any stage easy (Billups and Ferris 1997).
+"""
+
+import math
+from collections import deque
+from enum import Enum, auto
+from typing import NamedTuple
+
+from ..._linalg.vectors import max_norm
+from ..._types import Vector
+from ..monitor import Monitor
+from .normal_map import Iterate, NormalMap, rms
+
+# A step may be this many times as long as the point, where F is not affine.
+_LONGEST_STEP = 10.0
+_HALVINGS = 30
+_LEAST_EPSILON = 1e-11
+_LEAST_MU = 1e-60
+# Relative to the point, the size of a residual that may be rounding error.
+_ROUNDING = 1e-12
+# A stage of at most the first number of steps is easy. It fails at the second, or at a step this short.
+_EASY_STEPS, _MOST_STEPS, _SHORT_STEP = 3, 10, 0.02
+# From stage to stage mu falls by this factor, which halves while stages take one step.
+_REDUCTION = 0.1
+_DECAY = 4.0  # Of the weight, after an easy stage.
+# The line search accepts a multiple of the largest among some recent residuals.
+_SLACK, _MEMORY = 3.0, 5
+
+
+class Tuning(NamedTuple):
+    """The weight is epsilon / mu."""
+
+    patience: int  # Steps without halving the residual.
+    weight: float = 1e-2
+    least_weight: float = 1e-4
+    growth: float = 3.0  # Of the weight, after a failed stage.
+
+
+class Ending(Enum):
+    STALLED = auto()
+    BADLY_SCALED = auto()
+    ROUNDING = auto()
+
+
+def proximal_newton(
+    system: NormalMap, iterate: Iterate, monitor: Monitor, tuning: Tuning, phase: str = "smoothing"
+) -> tuple[Ending, Iterate]:
+    """Iterate until the monitor ends the solve, or return why that is hopeless and the last iterate."""
+    stage = _Stage(iterate.x, tuning)
+    progress = _Progress(system.measure(iterate)[1], iterate.mu)
+    while True:
+        unregularized, rounding = rms(iterate.residual), _ROUNDING * rms(iterate.v)
+        if progress.idle >= (8 if max(iterate.mu, unregularized) <= rounding else tuning.patience):
+            return Ending.ROUNDING if unregularized <= rounding else Ending.STALLED, iterate
+        if progress.is_creeping(iterate.mu):
+            _full_newton_steps(system, iterate, monitor, phase)
+        iterate = stage.advance(system, iterate, rounding)
+
+        epsilon = stage.epsilon(iterate.mu)
+        target = iterate.regularized(epsilon, stage.centre)
+        stage.recent.append(rms(target))
+        stage.steps, stage.length = stage.steps + 1, 0.0
+        monitor.factorizations += 1
+        if system.factor(iterate, epsilon):
+            step, bound = -system.solve(target), _SLACK * max(stage.recent)
+            iterate, stage.length = line_search(system, iterate, step, epsilon, stage.centre, bound, monitor)
+        progress.note(system.record(iterate, monitor, phase, stage.length), iterate)
+        if system.is_badly_scaled():
+            return Ending.BADLY_SCALED, iterate
+
+
+class _Stage:
+    """The regularized problem that is being solved, and the steps taken on it so far."""
+
+    def __init__(self, centre: Vector, tuning: Tuning) -> None:
+        self.centre, self.steps, self.length = centre, 0, 1.0
+        self.recent: deque[float] = deque(maxlen=_MEMORY)
+        self._tuning, self._weight, self._reduction = tuning, tuning.weight, _REDUCTION
+
+    def epsilon(self, mu: float) -> float:
+        return max(self._weight * mu, _LEAST_EPSILON * max(self._weight, 1.0))
+
+    def advance(self, system: NormalMap, iterate: Iterate, rounding: float) -> Iterate:
+        """Begin the next stage if this one is solved or has failed, and return the iterate at its mu."""
+        tuning, mu = self._tuning, iterate.mu
+        residual = rms(iterate.regularized(self.epsilon(mu), self.centre))
+        # With little left but rounding error, rows of a small scale may still need a smaller mu.
+        blurred = residual <= rounding and self.steps >= 2
+        if residual <= mu or blurred:
+            if self.steps == 1 and self.length == 1.0:
+                self._reduction = max(0.5 * self._reduction, 0.01)
+            elif self.steps > 2:
+                self._reduction = _REDUCTION
+            if self.steps <= _EASY_STEPS:
+                self._weight = max(self._weight / _DECAY, tuning.least_weight)
+            floor = 0.0 if blurred else min(mu, rms(iterate.residual))
+            self.steps, mu = 0, max(self._reduction * mu, floor, _LEAST_MU)
+        elif self.steps >= _MOST_STEPS or self.length < _SHORT_STEP:
+            self._weight *= tuning.growth if self.length > 0.0 else 10.0 * tuning.growth
+            self.steps, mu = _EASY_STEPS + 1, max(mu, min(0.3 * rms(iterate.residual), 1.0))
+        else:
+            return iterate
+        self.centre = iterate.x
+        self.recent.clear()
+        return _resmoothed(system, iterate, mu)
+
+
+def _resmoothed(system: NormalMap, iterate: Iterate, mu: float) -> Iterate:
+    """The iterate at a new mu, or as near to it as F allows: more smoothing moves x, and F may be steep."""
+    for _ in range(0 if mu == iterate.mu else 4):
+        trial = system.at(iterate.v, mu)
+        if rms(trial.residual) <= 100.0 * (rms(iterate.residual) + max(mu, iterate.mu)):
+            return trial
+        if mu < iterate.mu and rms(trial.residual) < math.inf:
+            return trial
+        mu = math.sqrt(mu * iterate.mu)
+    return iterate
+
+
+def _full_newton_steps(system: NormalMap, iterate: Iterate, monitor: Monitor, phase: str) -> None:
+    """Full steps with next to no smoothing, for as long as they converge fast.
+
+    Near a degenerate solution of a problem that is not monotone, the smoothed equation may have no zero.
+    """
+    epsilon, residual = max(1e-4 * iterate.mu, _LEAST_EPSILON), math.inf
+    for steps in range(6):
+        iterate = system.at(iterate.v, max(1e-3 * iterate.mu, _LEAST_MU))
+        previous, residual = residual, rms(iterate.residual)
+        if not residual < (previous if steps == 1 else 0.2 * previous):
+            return
+        if steps:
+            system.record(iterate, monitor, phase, 1.0)
+        monitor.factorizations += 1
+        if not system.factor(iterate, epsilon):
+            return
+        step = system.solve(iterate.residual)
+        if not max_norm(step) <= 1.0 + max_norm(iterate.v):
+            return
+        iterate = iterate._replace(v=iterate.v - step)
+
+
+def line_search(
+    system: NormalMap,
+    iterate: Iterate,
+    step: Vector,
+    epsilon: float,
+    centre: Vector,
+    bound: float,
+    monitor: Monitor,
+) -> tuple[Iterate, float]:
+    """Halve a step until the regularized residual is within the bound. The length is 0 if none is."""
+    size = max_norm(step)
+    if size < math.inf:
+        longest = math.inf if system.affine else _LONGEST_STEP * (1.0 + max_norm(iterate.v))
+        length = 1.0 if size <= longest else longest / size
+        for _ in range(_HALVINGS):
+            trial = system.at(iterate.v + length * step, iterate.mu)
+            if rms(trial.regularized(epsilon, centre)) <= (1.0 - 1e-4 * length) * bound < math.inf:
+                return trial, length
+            monitor.check_time()
+            length *= 0.5
+    return iterate, 0.0
+
+
+class _Progress:
+    """`idle` counts the steps since the user's residual or the scaled one last halved."""
+
+    def __init__(self, error: float, mu: float) -> None:
+        self._error, self._merit, self.idle = error, math.inf, 0
+        self._milestone, self._steps = mu, 0
+
+    def note(self, error: float, iterate: Iterate) -> None:
+        self.idle += 1
+        self._steps += 1
+        if error < 0.5 * self._error:
+            self._error, self.idle = error, 0
+        merit = rms(iterate.residual) + iterate.mu
+        if 1e-3 * _ROUNDING * rms(iterate.v) < merit < 0.5 * self._merit:
+            self._merit, self.idle = merit, 0
+
+    def is_creeping(self, mu: float) -> bool:
+        """True once each time that a small mu has fallen tenfold, if that took many steps."""
+        if mu > 0.1 * self._milestone:
+            return False
+        slow, self._milestone, self._steps = self._steps >= 4, mu, 0
+        return slow and mu < 1e-3

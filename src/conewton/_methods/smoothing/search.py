@@ -1,0 +1,156 @@
+"""The order in which the default tries its steps on a complementarity problem, and its restarts."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import cycle
+
+import numpy as np
+
+from ..._cones.layout import Cones
+from ..._kkt.general import GeneralSystem
+from ..._linalg.vectors import max_norm
+from ..._types import Vector
+from ..monitor import Monitor
+from .function_map import FunctionMap, Model, Scaling
+from .homotopy import follow_homotopy
+from .least_distance import LeastDistance, Step
+from .normal_map import Iterate, rms
+from .proximal_newton import Ending, Tuning, proximal_newton
+from .restarts import Budget, random_starts
+
+# Restarts take turns without the proximal term, which gives some games spurious solutions far away.
+_TUNINGS = Tuning(patience=25), Tuning(patience=25, weight=1e-9, least_weight=1e-9, growth=1.0)
+_FINISHING = Tuning(patience=8)
+_MOST_RESCALINGS = 40
+_LARGEST_LEAST_SQUARES = 500
+_LARGEST_PIVOTED, _PIVOTING_RESTARTS = 5000, 2
+
+
+def solve_model(
+    model: Model,
+    start: Vector,
+    default: Vector,
+    newton: GeneralSystem,
+    monitor: Monitor,
+    pivot: Callable[[], None] | None = None,
+) -> None:
+    """Newton steps from the start, then pivots and the homotopy from it, then all from other points.
+
+    A linear problem brings its own way to `pivot`, unless that has been tried.
+    """
+    search, budget = _Search(model, newton, monitor), Budget(monitor, len(start))
+    scalings: Iterator[Scaling] = cycle(("equilibrated", "relative", "uniform"))
+    defined = False
+    for number, guess in enumerate(random_starts(start, default)):
+        if not budget.allows_another(number):
+            break
+        found = defined_near(model, guess, monitor)
+        if found is None:
+            continue
+        defined, scaling = True, next(scalings)
+        ending = search.newton(*found, scaling, _TUNINGS[number % 2], "restart" if number else "smoothing")
+        if ending == Ending.ROUNDING:
+            budget.note_rounding()
+            continue
+        if number == 0 and pivot is not None:
+            pivot()
+        if number < 4:
+            search.pivot(*found)
+            search.homotopy(*found, scaling, budget.share)
+        if len(start) <= _LARGEST_LEAST_SQUARES and number % 2 == 0:
+            search.least_squares(*found, scaling)
+    budget.give_up(None if defined else "F")
+
+
+def polish(model: Model, start: Vector, monitor: Monitor) -> None:
+    """Newton steps alone, from a point near a solution."""
+    search = _Search(model, GeneralSystem(model.domain.layout), monitor)
+    value = model.value(start)
+    if max_norm(value) < math.inf:
+        search.newton(start, value, "equilibrated", _FINISHING, "smoothing")
+
+
+def defined_near(
+    model: Model, guess: Vector, monitor: Monitor, margins: tuple[float, ...] = (1e-10, 1e-4, 1e-2, 1.0)
+) -> tuple[Vector, Vector] | None:
+    """A point inside the domain by the first of the relative margins at which F is finite, and F there."""
+    domain = model.domain
+    inside = x = domain.project(guess)
+    if model.affine:
+        return x, model.value(x)
+    size = max_norm(x) or 1.0
+    for margin in margins:
+        monitor.check_time()
+        if margin:
+            units = margin * domain.layout.largest_by_block(np.where(x == 0.0, size, np.abs(x)))
+            inside = np.clip(units * domain.scaled(units).split(x / units, 1.0).x, *model.inner_bounds())
+        value = model.value(inside)
+        if max_norm(value) < math.inf:
+            monitor.consider(model.point(inside), model.error(inside, value))
+            return inside, value
+    return None
+
+
+class _Search:
+    def __init__(self, model: Model, newton: GeneralSystem, monitor: Monitor) -> None:
+        self._model, self._newton, self._monitor = model, newton, monitor
+
+    def newton(self, x: Vector, value: Vector, scaling: Scaling, tuning: Tuning, phase: str) -> Ending:
+        """Newton steps, with new scales whenever the old ones no longer fit or rounding error prevails."""
+        monitor, rounded = self._monitor, False
+        if not monitor.history:
+            monitor.record(self._model.point(x), phase=phase, estimate=self._model.error(x, value))
+        for _ in range(_MOST_RESCALINGS):
+            system = FunctionMap(self._model, self._newton, x, value, scaling)
+            iterate = system.first_iterate()
+            if rms(iterate.residual) == math.inf:
+                break
+            ending, iterate = proximal_newton(system, iterate, monitor, tuning, phase)
+            # After coming a long way, a stall may be the fault of the old scales.
+            came_far = system.measure(iterate)[1] < 1e-3 * self._model.error(x, value)
+            if (ending == Ending.STALLED and not came_far) or (ending == Ending.ROUNDING and rounded):
+                return ending
+            if ending == Ending.ROUNDING:
+                rounded, scaling = True, "relative"
+            x, value = iterate.state[:2]
+        return Ending.STALLED
+
+    def pivot(self, x: Vector, value: Vector) -> None:
+        """Pivots on linearizations, where there are no curved cones."""
+        model = self._model
+        if not model.affine and model.domain.layout.linear == len(x) <= _LARGEST_PIVOTED:
+            from ..pivoting.linearization import pivot_on_linearizations
+
+            outer = model.domain.lower, model.domain.upper
+            lower, upper = np.where(np.isfinite(outer), model.inner_bounds(), outer)
+            pivot_on_linearizations(model, x, value, (lower, upper), self._monitor, _PIVOTING_RESTARTS)
+
+    def least_squares(self, x: Vector, value: Vector, scaling: Scaling) -> None:
+        """Levenberg-Marquardt steps with next to no smoothing, for solutions that smoothing would destroy."""
+        system = FunctionMap(self._model, self._newton, x, value, scaling)
+        v, before = system.first_iterate().v, self._monitor.best_residual
+        for mu, most_steps in ((1e-2, 10), (1e-12, 50)):
+            v = _least_squares(system, v, mu, most_steps, self._monitor)
+        if self._monitor.best_residual < 0.1 * before:
+            x, value, _ = system.at(v, mu).state
+            self.newton(x, value, scaling, _FINISHING, "smoothing")
+
+    def homotopy(self, x: Vector, value: Vector, scaling: Scaling, budget: int) -> None:
+        def finish(iterate: Iterate) -> None:
+            self.newton(iterate.state[0], iterate.state[1], scaling, _FINISHING, "smoothing")
+
+        system = FunctionMap(self._model, self._newton, x, value, scaling)
+        follow_homotopy(system, system.first_iterate(0.1), finish, self._monitor, budget)
+
+
+def _least_squares(system: FunctionMap, v: Vector, mu: float, most_steps: int, monitor: Monitor) -> Vector:
+    def record(step: Step) -> None:
+        system.record(system.at(step.x, mu), monitor, "least squares", step.length)
+
+    search = LeastDistance(
+        Cones(zero=len(v))._layout,
+        lambda v: system.at(v, mu).residual,
+        lambda v, *_: system.dense_jacobian(system.at(v, mu)),
+        monitor,
+    )
+    return search.run(v, system.at(v, mu).residual, record, most_steps)

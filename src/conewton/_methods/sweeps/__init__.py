@@ -1,0 +1,1 @@
+"""Frictional contact in blocks: projected Gauss-Seidel sweeps, and its form of the smoothed system."""
