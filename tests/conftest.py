@@ -1,8 +1,11 @@
 import signal
 from pathlib import Path
 
+import compiled_fields
 import pytest
 from hypothesis import settings
+
+compiled_fields.install()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

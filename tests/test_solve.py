@@ -61,7 +61,7 @@ def test_ctrl_c_stops_with_the_best_point_and_leaves_the_solver_usable(case):
 
 def test_ctrl_c_never_turns_a_certificate_into_a_solution():
     def interrupt(entry):
-        if entry.phase == "diagnosis":
+        if entry.phase == "feasibility":
             raise KeyboardInterrupt
 
     problem = cn.ConeProgram([-1], [[-1]], [-1], cn.Cones(nonneg=1))

@@ -17,7 +17,7 @@ def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -
     if status == Status.SOLVED:
         return f"the residual is within {tol:g}"
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        lines = _named(problem, *problem._certificate_lines(answer), 0.0)
+        lines = _named(problem, *monitor.criterion.certificate_weights(answer), 0.0)
         if status == Status.INFEASIBLE:
             return f"no point satisfies the constraints; z holds the certificate, which rests on {lines}"
         return f"the objective improves without limit along the ray in x, which moves {lines}"
@@ -25,7 +25,7 @@ def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -
     best = f"the best residual is {answer.residual:.1e}"
     if answer.residual <= tol:
         best += ", but only because some data is too small, beside the rest, for the test to see"
-    elif np.isfinite(answer.residual) and (lines := _named(problem, *problem._worst_lines(answer), tol)):
+    elif np.isfinite(answer.residual) and (lines := _named(problem, *monitor.criterion.errors(answer), tol)):
         best += f", held up by {lines}"
     match status:
         case Status.INACCURATE:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._cones.layout import Cones
 from ._derivatives.functions import real_or_nan
-from ._methods.monitor import Finished, Monitor
+from ._methods.monitor import Monitor
 from ._methods.published.parameters import require_among, require_between
 from ._methods.published.regularized import RegularizedSmoothing
 from ._problems.base import Point
@@ -115,15 +115,17 @@ def resna(
     problem = _problem(FUNC, nabFUNC, cones, tole_diff)
     system = problem._as_complementarity(Point(np.concatenate([p, x])))
     monitor = Monitor(problem, tol=tole, max_iter=int(max_iter), verbose=PROGRESS in ("Y", "y", True))
-    try:
-        with np.errstate(all="ignore"):
-            last = method._iterate(system, np.concatenate([np.zeros(free), y]), monitor)
-    except Finished as ending:
+    found = []
+    with np.errstate(all="ignore"):
+        slack = np.concatenate([np.zeros(free), y])
+        ending = monitor.run(lambda: found.append(method._iterate(system, slack, monitor)))
+    if not found:
         raise RuntimeError(
             f"resna did not converge: {ending.reason or f'max_iter is {max_iter}'}; |H_NR| is "
             f"{monitor.history[-1].merit:.1e}, above tole = {tole:g}. Try another start or seed, and check "
             "that nabFUNC is the transposed Jacobian"
-        ) from None
+        )
+    last = found[0]
     return last.x[free:], last.y[free:], last.x[:free]
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._messages import message_for
 from ._methods.base import PublishedMethod
 from ._methods.choice import choose_engine
-from ._methods.monitor import Finished, Monitor
+from ._methods.monitor import Monitor, Outcome
 from ._problems.base import Point, Problem
 from ._result import Iteration, Result, Status
 from ._validation import as_vector
@@ -116,7 +116,7 @@ class Solver:
         self._problem = problem
         self._method = method
         self._engine = choose_engine(problem, method)
-        self._start = self._checked_start(start)
+        self._start = None if start is None else _checked_start(problem._current(), start)
         self._options = _checked_options(
             tol, self._engine.max_iter if max_iter is None else max_iter, time_limit, verbose, callback
         )
@@ -131,12 +131,12 @@ class Solver:
 
         A matrix with the same sparsity pattern reuses the analysis; another pattern is analysed afresh.
         """
-        self._problem = self._problem._updated(**data)
+        self._problem = self._current()._updated(**data)
 
     def solve(self, *, start: ArrayLike | Result | None = None) -> Result:
         """Solve the current problem, from `start` if it is given and otherwise from the last solution."""
-        problem = self._problem
-        first = self._start if start is None else self._checked_start(start)
+        problem = self._current()
+        first = self._start if start is None else _checked_start(problem, start)
         monitor = Monitor(problem, **self._options)
         # Trial points overflow as a matter of course, and the methods test for it.
         with np.errstate(all="ignore"):
@@ -144,7 +144,7 @@ class Solver:
             if monitor.certificate is not None:
                 status, answer = monitor.certificate
             else:
-                answer = monitor.best_answer(lambda: problem._start_point(first))
+                answer = monitor.best_answer(first)
                 status = _judge(ending.status, answer.residual, monitor)
         if status == Status.SOLVED:
             self._start = Point(
@@ -165,25 +165,30 @@ class Solver:
             print(f"{result.status}: {result.message}")
         return result
 
-    def _run(self, start: Point | None, monitor: Monitor) -> Finished:
+    def _current(self) -> Problem:
+        problem = self._problem._current()
+        if problem is not self._problem:  # What the engine keeps may share the arrays that were written to.
+            self._engine = choose_engine(problem, self._method)
+        return problem
+
+    def _run(self, start: Point | None, monitor: Monitor) -> Outcome:
         try:
-            self._engine.run(self._problem, start, monitor)
-        except Finished as ending:
-            return ending.with_traceback(None)
+            outcome = monitor.run(self._engine.run, monitor.problem, start, monitor)
         except (KeyboardInterrupt, SystemError) as error:
             if not _is_interrupt(error):
                 raise
             # The engine may be half way through changing what it keeps.
             self._engine = choose_engine(self._problem, self._method)
-            return Finished(Status.INTERRUPTED, "stopped by Ctrl-C")
-        return Finished(Status.STALLED, "the method stopped on its own test")
+            return Outcome(Status.INTERRUPTED, "stopped by Ctrl-C")
+        return outcome if outcome.reason else Outcome(outcome.status, "the method stopped on its own test")
 
-    def _checked_start(self, start: ArrayLike | Result | None) -> Point | None:
-        if isinstance(start, Result):
-            if start.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not math.isfinite(start.residual):
-                return None  # A certificate is no guess of a solution.
-            return self._problem._start_point(Point(start.x, start.y, start.z))
-        return None if start is None else self._problem._start_point(Point(as_vector(start, "start")))
+
+def _checked_start(problem: Problem, start: ArrayLike | Result) -> Point | None:
+    if not isinstance(start, Result):
+        return problem._start_point(Point(as_vector(start, "start")))
+    if start.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not math.isfinite(start.residual):
+        return None  # A certificate is no guess of a solution.
+    return problem._start_point(Point(start.x, start.y, start.z))
 
 
 def _checked_options(tol: Any, max_iter: Any, time_limit: Any, verbose: Any, callback: Any) -> dict[str, Any]:
@@ -220,10 +225,10 @@ def _is_interrupt(error: BaseException | None) -> bool:
     return isinstance(error, KeyboardInterrupt)
 
 
-def _judge(ending: Status, residual: float, monitor: Monitor) -> Status:
+def _judge(ending: Status | None, residual: float, monitor: Monitor) -> Status:
     """The status, for which only the residual on the user's data can say `solved`."""
-    if residual <= monitor.tol and not monitor.doubts:
+    if residual <= monitor.tol and not monitor.best_fails_when_scaled:
         return Status.SOLVED
-    if ending in (Status.SOLVED, Status.STALLED, Status.INACCURATE):
+    if ending is None or ending in (Status.SOLVED, Status.STALLED, Status.INACCURATE):
         return Status.INACCURATE if residual <= min(_NEARLY_SOLVED * monitor.tol, 1e-2) else Status.STALLED
     return ending

@@ -101,7 +101,7 @@ def test_public_problems(data, name):
     result = cn.solve(problem)
     assert result.status == ("infeasible" if name == "exp/isil01" else "solved")
     assert result_error(problem, result) <= 1e-8
-    assert sum(entry.phase != "diagnosis" for entry in result.history) <= 25
+    assert sum(entry.phase == "path" for entry in result.history) <= 25
 
 
 @FORMATS
@@ -200,7 +200,7 @@ def test_what_cannot_take_a_cone_says_so_by_name(cones, name):
 
 def test_other_problems_do_not_load_these_cones():
     code = (
-        "import sys, conewton as cn, conewton._methods.interior_point.program_default\n"
+        "import sys, conewton as cn, conewton._methods.interior_point.program_path\n"
         "cn.Cones(1, 1, [3])._layout.new_cones()\n"
         "sys.exit('conewton._cones.nonsymmetric' in sys.modules)"
     )

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import conewton as cn
 from conewton._formats.nl import expressions, is_nl, products
+from conewton._termination.choice import criterion_for
 
 
 def differences(function, x, step=1e-6):
@@ -244,5 +245,5 @@ def test_a_mutated_file_is_refused_in_one_line_or_can_be_evaluated(data, edits):
         return
     with np.errstate(all="ignore"):
         start = problem._start_point(None)
-        assert problem._assess(start).residual >= 0
+        assert criterion_for(problem).assess(start).residual >= 0
         assert problem.jac(start.x).shape[1] == len(start.x)

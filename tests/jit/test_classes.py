@@ -2,15 +2,13 @@
 
 import math
 import time
-from typing import Annotated, get_args, get_origin
 
 import numpy as np
 import pytest
 
 import conewton as cn
 from benchmarks import planted
-from conewton._jit import Compiled, compile_seconds, kernel, number_of, rank_of
-from conewton._jit.kernels import Kernel
+from conewton._jit import Compiled, compile_seconds, kernel, layouts, number_of, rank_of
 from conewton._jit.pipelines import KernelCompiler
 from conewton._linalg.vectors import max_norm
 from conewton._types import Dense, Indices, Vector
@@ -71,37 +69,10 @@ def test_the_primitives_agree_with_python(pair):
     assert max_norm(np.array(pair)) == (math.inf if np.isnan(pair).any() else max(map(abs, pair)))
 
 
-def test_the_solvers_fields_hold_what_they_declare(monkeypatch):
-    """A kernel takes a field's type on trust, so an array of another would be read as garbage."""
-    made, new = [], Compiled.__new__
-    monkeypatch.setattr(
-        Compiled, "__new__", lambda *given, **named: made.append(new(*given, **named)) or made[-1]
-    )
-    for problem, name in [
-        (planted.banded_program(60), "c"),
-        (cn.ConeProgram([1, 1], [[1, 1], [-1, -1], [-1, 0]], [3, -1, 0], cn.Cones(nonneg=3), np.eye(2)), "c"),
-        (cn.LinearComplementarity([[2, 1], [-1, 2]], [-4, 3]), "q"),
-        (cn.FrictionContact(np.eye(3), [-1, 3, 4], 0.5), "q"),
-    ]:
-        solver = cn.Solver(problem)
-        solver.solve()
-        solver.update(**{name: 1.01 * getattr(problem, name)})
-        assert solver.solve().success
-    checked = 0
-    for instance in made:
-        for field, kind in instance._fields.items():
-            array, axes = get_args(kind) if get_origin(kind) is Annotated else (kind, 1)
-            if get_origin(array) is np.ndarray and hasattr(instance, field):
-                value, entry = getattr(instance, field), get_args(get_args(array)[1])[0]
-                assert (value.dtype, value.ndim, value.flags.c_contiguous) == (entry, axes, True), field
-                checked += 1
-    assert checked > 100
-
-
 def test_compiling_does_not_count_against_the_time_limit(monkeypatch):
     problem, clock, now = planted.banded_program(20), time.perf_counter, [0.0]
     cn.solve(problem)
-    fresh = Kernel(lambda: 1)
+    fresh = kernel()(lambda: 1)
 
     compile_extra = KernelCompiler.compile_extra
 
@@ -116,3 +87,38 @@ def test_compiling_does_not_count_against_the_time_limit(monkeypatch):
         problem, time_limit=500.0, callback=lambda entry: fresh._numba_type_.dispatcher.compile(()) and None
     )
     assert result.success and result.time > 1000.0 and compile_seconds() > before + 1000.0
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        ("vector", np.arange(4)),
+        ("vector", np.arange(8.0)[::2]),
+        ("vector", [1.0]),
+        ("table", np.zeros((2, 3)).T),
+        ("table", np.zeros(6)),
+        ("calls", -1),
+    ],
+)
+def test_the_suite_refuses_a_field_that_kernels_would_misread(field, value):
+    with pytest.raises(TypeError, match=f"Part.{field} is a"):
+        setattr(Part(), field, value)
+
+
+def test_the_suite_refuses_a_part_of_another_class_than_was_compiled():
+    owner = Owner(Part())
+    owner.repeat(1)
+    with pytest.raises(TypeError, match="was compiled as"):
+        owner.part = PythonPart()
+
+
+@pytest.mark.parametrize("name", ["DATA", "SHAPE"])
+def test_another_layout_of_arrays_is_refused(monkeypatch, name):
+    monkeypatch.setattr(layouts, name, getattr(layouts, name) + layouts.WORD)
+    with pytest.raises(ImportError, match="cannot read arrays"):
+        layouts.check_platform()
+
+
+def test_another_layout_of_slots_is_refused():
+    with pytest.raises(ImportError, match="cannot read the slots"):
+        layouts.check_slots(Part, {"vector": Part._offsets["table"]})

@@ -21,6 +21,7 @@ from conewton._linalg.orderings.elimination_tree import EliminationTree
 from conewton._linalg.orderings.graph import Graph
 from conewton._linalg.orderings.minimum_fill import minimum_fill_order
 from conewton._linalg.rows import Rows
+from conewton._linalg.symmetric import thread_pool
 from conewton._linalg.symmetric.ldl import SparseLDL
 from conewton._linalg.symmetric.thread_pool import with_thread_pool
 from conewton._methods.affine.scaled_program import ScaledProgram

@@ -8,7 +8,9 @@ from scipy.optimize import linprog
 
 import conewton as cn
 from benchmarks import checker
-from conewton._methods.interior_point.program_default import ProgramDefault
+from conewton._methods import routes
+from conewton._methods.choice import RouteEngine
+from conewton._methods.stages import Route
 from conewton._presolve.reductions import Reductions
 
 
@@ -83,7 +85,7 @@ def test_each_reduction_and_its_undo(problem, rows, columns, x, z):
 
 def test_a_fixed_variable_keeps_its_curvature():
     solver = cn.Solver(lp([0, 0], [[1, 0], [0, -1]], [2, 5], zero=1, P=[[2, 1], [1, 1]]))
-    solver._engine = ProgramDefault()
+    solver._engine = RouteEngine(Route(routes._PATHS, 500))
     result = checked(solver)
     assert result.x == pytest.approx([2, -2]) and result.z == pytest.approx([-2, 0], abs=1e-6)
 

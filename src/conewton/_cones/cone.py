@@ -12,7 +12,7 @@ point, and the steps sum to ``-target``. A symmetric cone can take B = C = W of 
 that is not takes any factors of its primal-dual scaling. Nothing here needs a Jordan product or K = K*.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,8 @@ class Place(NamedTuple):
 class Cone(Compiled):
     """The interface. A method that has a body here is right for a cone that needs nothing special."""
 
+    # Whether its block of H is too large to store, so that a Schur complement must eliminate it.
+    has_large_dense_blocks: ClassVar[bool] = False
     # H, for all the cones together. `scale` sets it, and the Newton matrices read it.
     weights: Vector
     frames: Vector

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .._problems.box_complementarity import box_residual
 from .._types import Vector
 from .jordan import natural_residual, project_dual
 from .layout import Cones, Layout
@@ -87,3 +86,8 @@ def _split_box(
             slope[row] = 1.0 - rest[row]
             continue
         rest[row] = 1.0 - slope[row]
+
+
+def box_residual(x: Vector, y: Vector, lower: Vector, upper: Vector) -> Vector:
+    """x - clip(x - y), in a form where a large x does not absorb y. It is NaN where y is not finite."""
+    return np.where(np.isfinite(y), np.clip(y, x - upper, x - lower), np.nan)

@@ -21,6 +21,7 @@ from .triangles import ROOT_HALF, Triangles
 class Semidefinite(Cone):
     """Each method calls a few kernels that go through all the matrices."""
 
+    has_large_dense_blocks = True
     interpreted = True
     triangles: Any  # As a part, it would give the class a compiled type.
     rows: slice

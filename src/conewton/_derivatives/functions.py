@@ -6,7 +6,6 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from .._problems.base import Point
 from .._types import Dense, Matrix, Vector
 from .._validation import as_matrix, as_vector, flat_copy
 from .differences import Bounds, Differences, second_differences
@@ -50,11 +49,11 @@ class UserFunction:
 
             self._jax = JaxFunction(function, self.differences)
 
-    def start(self, start: Point | None, problem: str) -> Vector:
+    def start(self, start: Vector | None, problem: str) -> Vector:
         """The start of a problem whose cones do not give the number of unknowns."""
         pattern = self.differences.pattern
         if start is not None:
-            return as_vector(start.x, "start", None if pattern is None else pattern.shape[1])
+            return as_vector(start, "start", None if pattern is None else pattern.shape[1])
         if pattern is None:
             raise ValueError(f"start is required for {problem}: nothing else gives the number of unknowns")
         return np.zeros(pattern.shape[1])

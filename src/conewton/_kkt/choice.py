@@ -10,7 +10,7 @@ from .sparse_kkt import SparseKKT
 
 def newton_matrix(P: Rows, A: Rows, layout: Layout, anchors: Indices, *, conservative: bool) -> NewtonMatrix:
     """The fastest form, or the most stable one. `anchors` is as for `CondensedBounds`."""
-    if any(kind.__name__ == "Semidefinite" for kind, _ in layout.further):
+    if any(kind.has_large_dense_blocks for kind, _ in layout.further):
         from .schur_kkt import SchurKKT
 
         return SchurKKT(P, A, layout)

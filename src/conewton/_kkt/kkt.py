@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _MOST_REFINEMENTS = 16
 class NewtonMatrix(Compiled):
     """The data of [P A'; A -H], and a way to factor it. H is that of the cones."""
 
+    eliminates_semidefinite: ClassVar[bool] = False  # Its steps then stay in the cones' coordinates.
     cones: Cone
     variables: int
     regularized: Vector  # 1 for the diagonal entries that take the regularization, and 0 for the others.

@@ -4,7 +4,7 @@ A block has *members*, sparse symmetric matrices A_i that each belong to an unkn
 the Gram matrix of the G'A_iG, whose entries are <A_i, W A_j W> for W = GG'. The HKM direction has two
 matrices in place of W, and the *crossed* entries <A_i, X A_j W>.
 
-ConstraintMatrices are taken from the densest down, so that W A_j W is needed only on the entries of sparser ones. With
+Matrices are taken from the densest down, so that W A_j W is needed only on the entries of sparser ones. With
 A_j = L + L' for an L of few rows, it has low rank, and is formed whole or entry by entry, whichever is
 cheaper.
 """

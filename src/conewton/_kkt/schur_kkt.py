@@ -29,6 +29,7 @@ class SchurKKT(NewtonMatrix):
     """While the primal blocks are `semidefinite.scaled`, so are their right sides and their steps."""
 
     interpreted = True
+    eliminates_semidefinite = True
     semidefinite: Any
     crossed: Any  # The `HkmBlocks` that take the place of the cones' scaling, or None.
     uses_qr: bool  # Whether to take the accurate factorization, if that is affordable.

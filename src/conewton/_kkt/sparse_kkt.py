@@ -21,8 +21,8 @@ _LEAST_SHARED = 5e7
 class SparseKKT(NewtonMatrix):
     """Holds P and A, and factors the matrix for one H after another.
 
-    `anchors` is as for `CondensedBounds`. With `equations_wait`, no equation is a pivot before one of its variables:
-    more stable, but at times much more fill.
+    `anchors` is as for `CondensedBounds`. With `equations_wait`, no equation is a pivot before one of its
+    variables: more stable, but at times much more fill.
     """
 
     _P: Rows

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Protocol
 
 from .._problems.base import Point, Problem
-from .monitor import Monitor
+from .monitor import Monitor, Outcome
 
 
 class Engine(Protocol):
@@ -13,8 +13,8 @@ class Engine(Protocol):
     # The iteration limit where the user gives none.
     max_iter: int
 
-    def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
-        """Iterate until the monitor raises `Finished`, or return when the method's own test says stop.
+    def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> Outcome | None:
+        """Iterate until the monitor ends the solve, or return when the method's own test says stop.
 
         `start` has passed the problem's `_start_point`, and is None if the user gave none. After
         `Solver.update`, `problem` is a new object that shares the arrays which did not change.
@@ -32,3 +32,7 @@ class PublishedMethod(ABC):
     @abstractmethod
     def _run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
         """As `Engine.run`."""
+
+    def _engine(self, problem: Problem) -> Engine | None:
+        """One of its own, for a method that keeps something between solves."""
+        return None

@@ -1,18 +1,14 @@
 """Which method runs: the default of each problem type, and the published methods by name."""
 
-from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from .._problems.base import Point, Problem
-from .._problems.box_complementarity import BoxComplementarity
-from .._problems.complementarity import Complementarity
-from .._problems.cone_program import ConeProgram
-from .._problems.friction_contact import FrictionContact
-from .._problems.linear_complementarity import LinearComplementarity
 from .base import Engine, PublishedMethod
-from .monitor import Monitor
+from .monitor import Monitor, Outcome
+from .routes import ROUTES
+from .stages import Context, Route
 
 _PUBLISHED = {
     "squared": ("published.squared", "SquaredSmoothing"),
@@ -21,6 +17,15 @@ _PUBLISHED = {
     "broyden": ("published.broyden", "SmoothingBroyden"),
     "lemke": ("pivoting.lemke", "Lemke"),
 }
+
+
+class RouteEngine:
+    def __init__(self, route: Route) -> None:
+        self._steps, self.max_iter = route
+        self._kept_states: dict[type, Any] = {}
+
+    def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> Outcome:
+        return Context(start, monitor, self._kept_states).follow(self._steps)
 
 
 class _PublishedEngine:
@@ -35,11 +40,7 @@ class _PublishedEngine:
 def choose_engine(problem: Problem, method: object) -> Engine:
     """The engine for the `method` argument of `solve`."""
     if method is None:
-        if isinstance(problem, ConeProgram) and problem.cones.psd:
-            from .chordal.stage import ChordalDefault
-
-            return ChordalDefault()
-        return _default(type(problem), _is_quadratic_program(problem))()
+        return RouteEngine(ROUTES[problem._kind])
     if isinstance(method, str) and method in _PUBLISHED:
         method = _published(method)()
     if not isinstance(method, PublishedMethod):
@@ -56,42 +57,7 @@ def choose_engine(problem: Problem, method: object) -> Engine:
         )
     if hasattr(problem, "cones"):
         problem.cones._refuse(f"method {type(method).__name__}", "psd", "exp", "power")
-    # A method that keeps something between solves has an engine of its own.
-    return getattr(method, "_engine", lambda _: _PublishedEngine(method))(problem)
-
-
-def _is_quadratic_program(problem: Problem) -> bool:
-    if not isinstance(problem, ConeProgram) or problem.P is None:
-        return False
-    return problem.cones.zero + problem.cones.nonneg == len(problem.b)
-
-
-@cache
-def _default(kind: type[Problem], is_quadratic_program: bool) -> Callable[[], Engine]:
-    """Each type's default loads on demand, so that a solve imports only the method that it runs."""
-    if is_quadratic_program:
-        from .active_set.first_attempt import QuadraticDefault
-
-        return QuadraticDefault
-    if issubclass(kind, ConeProgram):
-        from .interior_point.program_default import ProgramDefault
-
-        return ProgramDefault
-    if issubclass(kind, LinearComplementarity):
-        from .interior_point.linear_default import LinearDefault
-
-        return LinearDefault
-    if issubclass(kind, Complementarity | BoxComplementarity):
-        from .smoothing.default import ComplementarityDefault
-
-        return ComplementarityDefault
-    if issubclass(kind, FrictionContact):
-        from .sweeps.search import ContactSearch
-
-        return ContactSearch
-    from .barrier.default import NonlinearProgramDefault
-
-    return NonlinearProgramDefault
+    return method._engine(problem) or _PublishedEngine(method)
 
 
 @cache

@@ -1,8 +1,13 @@
-"""What every problem type provides to the methods."""
+"""What all problem types share: points, answers, and data that stays valid."""
 
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import scipy.sparse
 
 from .._cones.layout import Layout
 from .._types import Matrix, Vector
@@ -46,18 +51,60 @@ class ComplementaritySystem(NamedTuple):
     affine: bool = False
 
 
+class Checksum(NamedTuple):
+    """What tells whether a validated array or number has been replaced or written to since."""
+
+    shape: Any
+    content: Any
+
+    @classmethod
+    def of(cls, value: Any) -> "Checksum":
+        if type(value) is np.ndarray and value.flags.c_contiguous:
+            return cls(value.shape, (value.dtype, zlib.crc32(value.data)))
+        if type(value) is scipy.sparse.csr_array:
+            return cls(value.shape, (*map(cls.of, (value.data, value.indices, value.indptr)),))
+        return cls((), value if value is None or type(value) is float else object())
+
+
 class Problem(ABC):
     """The base of the problem types. Its methods are private: users only pass problems around."""
 
-    # The constructor's arguments that `Solver.update` may replace.
+    # The public type, which chooses the test and the route.
+    _kind: ClassVar[str]
+    # The constructor's arguments that `Solver.update` or an assignment may replace, and those that stay.
     _data: ClassVar[tuple[str, ...]] = ()
+    _fixed: ClassVar[tuple[str, ...]] = ()
+    _checked: Mapping[str, Checksum] = MappingProxyType({})
+    # The factor that turns the minimum into the objective that is reported.
+    _sense = 1.0
     # What a file calls each row and each variable, for messages and results.
     _row_names: Sequence[str] | None = None
     _column_names: Sequence[str] | None = None
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._fixed and name in self.__dict__:
+            others = f"; Solver.update replaces {_listed(self._data)}" if self._data else ""
+            raise AttributeError(f"{name} of a {self._kind} cannot be replaced: state a new problem{others}")
+        self.__dict__[name] = value
+
+    def _seal(self) -> None:
+        """Note that the data as it stands has been validated."""
+        held = self.__dict__
+        self._checked = {name: Checksum.of(held[name]) for name in self._data if name in held}
+
+    def _current(self) -> Self:
+        """The problem itself, or a validated copy if its user has assigned to its data or written into it."""
+        held, checked = self.__dict__, self._checked
+        changed = {
+            name: held[name]
+            for name in self._data
+            if name in held and Checksum.of(held[name]) != checked.get(name)
+        }
+        return self._updated(**changed) if changed else self
+
     def _updated(self, **data: Any) -> Self:
         """A copy with some of the data replaced, which shares the rest."""
-        kind = type(self).__name__
+        kind = self._kind
         if not self._data:
             raise TypeError(
                 f"a {kind} has no data to update; state the new problem and pass the last result as start"
@@ -66,14 +113,14 @@ class Problem(ABC):
         updated.__dict__.update(self.__dict__)
         for name, value in data.items():
             if name not in self._data:
-                names = f"{', '.join(self._data[:-1])} and {self._data[-1]}"
-                raise TypeError(f"a {kind} has no data named {name}; it has {names}")
+                raise TypeError(f"a {kind} has no data named {name}; it has {_listed(self._data)}")
             updated._replace(name, value)
+        updated._checked = {**self._checked, **{name: Checksum.of(getattr(updated, name)) for name in data}}
         return updated
 
     def _replace(self, name: str, value: Any) -> None:
         """Check new data against the shape of the old, and store it."""
-        shape = getattr(self, name).shape
+        shape = self._checked[name].shape
         setattr(
             self, name, as_matrix(value, name, shape) if len(shape) == 2 else as_vector(value, name, *shape)
         )
@@ -82,26 +129,10 @@ class Problem(ABC):
     def _start_point(self, start: Point | None) -> Point:
         """The user's start with its sizes checked, or the default start."""
 
-    @abstractmethod
-    def _assess(self, point: Point) -> Answer:
-        """Complete a point and measure it afresh on the unscaled data. NaN gives an infinite residual."""
-
-    def _is_doubtful(self, answer: Answer, tol: float) -> bool:
-        """Whether an answer that passes the test may do so only because the test is blind to some data."""
-        return False
-
-    def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
-        """The error of each row and of each variable's condition, where the problem can tell them apart."""
-        return None, None
-
-    def _proves(self, certificate: Answer, tol: float) -> bool:
-        """Whether a certificate whose residual passes has the margin that it needs, too."""
-        return True
-
-    def _certificate_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
-        """How much each row, or each variable, carries of a certificate."""
-        return (None if answer.z is None else abs(answer.z)), None
-
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The equivalent complementarity system, from a start that `_start_point` returned."""
         raise TypeError(f"{type(self).__name__} has no form as a complementarity problem")
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}"

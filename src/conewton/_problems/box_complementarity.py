@@ -1,6 +1,6 @@
 """The complementarity problem over a box, also called the mixed complementarity problem."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
@@ -9,11 +9,9 @@ from numpy.typing import ArrayLike
 from .._cones.layout import Cones
 from .._derivatives.differences import Bounds
 from .._derivatives.functions import Derivative, Function, UserFunction
-from .._linalg.vectors import max_norm
-from .._termination.active_bounds import residual_at_active_bounds
 from .._types import Matrix, Vector
 from .._validation import as_vector
-from .base import Answer, ComplementaritySystem, Point, Problem
+from .base import ComplementaritySystem, Point, Problem
 
 
 class BoxComplementarity(Problem):
@@ -39,6 +37,10 @@ class BoxComplementarity(Problem):
     array([2., 3.])
     """
 
+    _kind = "BoxComplementarity"
+    _fixed = ("F", "jac")
+    _data = ("lower", "upper")
+
     def __init__(
         self,
         F: Function,
@@ -58,6 +60,17 @@ class BoxComplementarity(Problem):
         if np.ndim(lower) == np.ndim(upper) == 0:
             pattern = self._function.differences.pattern
             self._size = None if pattern is None else pattern.shape[1]
+        self._seal()
+
+    def _updated(self, **data: Any) -> Self:
+        updated = super()._updated(**data)
+        _checked_bounds(updated.lower, updated.upper)
+        return updated
+
+    def _replace(self, name: str, value: Any) -> None:
+        size = self._checked[name].shape[0]
+        bound = as_vector(value, name, size if np.ndim(value) else 1, finite=False)
+        setattr(self, name, np.broadcast_to(bound, size).copy())
 
     def __repr__(self) -> str:
         return f"<BoxComplementarity: {self._size or 'any number of'} variables>"
@@ -83,17 +96,9 @@ class BoxComplementarity(Problem):
         self._function.check(x, self._bounds(len(x)))
         return Point(x)
 
-    def _assess(self, point: Point) -> Answer:
-        x = np.clip(point.x, self.lower, self.upper)
-        y = self._function.value(x)
-        return Answer(x, y, None, None, self._error(x, y))
-
-    def _error(self, x: Vector, y: Vector) -> float:
-        def residual(x: Vector) -> float:
-            return max_norm(box_residual(x, self._function.value(x), self.lower, self.upper))
-
-        error = max_norm(box_residual(x, y, self.lower, self.upper))
-        return residual_at_active_bounds(residual, error, x, y, (self.lower, self.upper))
+    def _error_of_other_rows(self, x: Vector) -> float:
+        """For a model with rows that are paired with no variable."""
+        return 0.0
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT system in x, which is free, and one multiplier for each finite bound.
@@ -127,11 +132,6 @@ class BoxComplementarity(Problem):
             start=np.concatenate([start.x, np.zeros(len(offsets))]),
             point=lambda w: Point(w[:size].copy()),
         )
-
-
-def box_residual(x: Vector, y: Vector, lower: Vector, upper: Vector) -> Vector:
-    """x - clip(x - y), in a form where a large x does not absorb y. It is NaN where y is not finite."""
-    return np.where(np.isfinite(y), np.clip(y, x - upper, x - lower), np.nan)
 
 
 def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> Bounds:

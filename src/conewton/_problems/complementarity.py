@@ -4,15 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._cones.jordan import natural_residual
 from .._cones.layout import Cones
 from .._derivatives.differences import Bounds
 from .._derivatives.functions import Derivative, Function, UserFunction
-from .._linalg.vectors import max_norm
-from .._termination.active_bounds import residual_at_active_bounds
-from .._types import Vector
 from .._validation import as_cones, as_vector
-from .base import Answer, ComplementaritySystem, Point, Problem
+from .base import ComplementaritySystem, Point, Problem
 
 
 class Complementarity(Problem):
@@ -39,6 +35,9 @@ class Complementarity(Problem):
     >>> abs(cn.solve(problem).x.round(6))
     array([2., 0.])
     """
+
+    _kind = "Complementarity"
+    _fixed = ("F", "cones", "jac")
 
     def __init__(
         self,
@@ -67,19 +66,6 @@ class Complementarity(Problem):
         x = self.cones._layout.identity() if start is None else as_vector(start.x, "start", self.cones.size)
         self._function.check(x, self._bounds())
         return Point(x)
-
-    def _assess(self, point: Point) -> Answer:
-        layout, x, y = self.cones._layout, point.x, self._function.value(point.x)
-
-        def residual(x: Vector) -> float:
-            return max_norm(natural_residual(layout, x, self._function.value(x)))
-
-        lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-        lower[self.cones.zero : self.cones.zero + self.cones.nonneg] = 0.0
-        error = residual_at_active_bounds(
-            residual, max_norm(natural_residual(layout, x, y)), x, y, (lower, upper)
-        )
-        return Answer(x, y, None, None, error)
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         return ComplementaritySystem(

@@ -1,21 +1,17 @@
 """The convex cone program with a quadratic objective."""
 
-import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._cones.jordan import project, project_dual
 from .._cones.layout import Cones
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
-from .._termination.componentwise import program_errors, program_terms
-from .._termination.scaled_residual import screen_program
 from .._types import Matrix, Vector
 from .._validation import as_cones, as_matrix, as_number, as_vector
-from .base import Answer, ComplementaritySystem, Point, Problem, RoundedPoint
+from .base import ComplementaritySystem, Point, Problem
 from .convexity import convex_quadratic
 
 # A half line whose bound is this large has none. Modelling tools and file formats write infinity so.
@@ -51,8 +47,8 @@ class ConeProgram(Problem):
     -1.414214
     """
 
-    # The factor that turns the minimum into the objective that is reported.
-    _sense = 1.0
+    _kind = "ConeProgram"
+    _fixed = ("cones",)
     _data = ("c", "A", "b", "P", "offset")
 
     def __init__(
@@ -63,15 +59,12 @@ class ConeProgram(Problem):
         self.cones = as_cones(cones, len(self.b), "b")
         self._set_bounds(self.b)
         self.A = as_matrix(np.zeros((0, len(self.c))) if A is None else A, "A", (len(self.b), len(self.c)))
-        self.P = self._quadratic(P)
+        self.P = _quadratic(P, len(self.c))
         self.offset = as_number(offset, "offset")
+        self._seal()
 
     def __repr__(self) -> str:
         return f"<ConeProgram: {len(self.c)} variables, {len(self.b)} rows>"
-
-    def _quadratic(self, matrix: Any) -> Matrix | None:
-        size = len(self.c)
-        return None if matrix is None else convex_quadratic(as_matrix(matrix, "P", (size, size)), "P")
 
     def _set_bounds(self, b: Vector) -> None:
         layout = self.cones._layout
@@ -88,9 +81,9 @@ class ConeProgram(Problem):
     def _replace(self, name: str, value: Any) -> None:
         match name:
             case "b":
-                self._set_bounds(as_vector(value, "b", len(self.b), finite=False))
+                self._set_bounds(as_vector(value, "b", self.cones.size, finite=False))
             case "P":
-                self.P = self._quadratic(value)
+                self.P = _quadratic(value, self._checked["c"].shape[0])
             case "offset":
                 self.offset = as_number(value, "offset")
             case _:
@@ -105,86 +98,6 @@ class ConeProgram(Problem):
 
     def _rows(self) -> tuple[Rows, Rows]:
         return Rows.of(self.P, len(self.c)), Rows.of(self.A, len(self.b))
-
-    def _assess(self, point: Point) -> Answer:
-        return self._measure(point)[0]
-
-    def _measure(self, point: Point) -> tuple[Answer, Vector]:
-        """The answer, and the errors of the variables' conditions followed by those of the rows."""
-        layout, b, vacuous, x = self.cones._layout, self._finite_b, self._vacuous_rows, point.x
-        y = np.zeros(len(b)) if point.y is None else point.y.copy()
-        z = np.zeros(len(b)) if point.z is None else point.z.copy()
-        layout.cones.settle(y, z)
-        if isinstance(point, RoundedPoint) and point.z is not None:
-            z = project_dual(layout, point.z)
-        if vacuous.size:
-            z[vacuous] = 0.0
-        work, slack = np.empty((3, len(x) + len(b))), np.empty(len(b))
-        program_terms(*self._rows(), b, x, z, work, slack)
-        if vacuous.size:
-            unbounded_slack = self.b[vacuous] + slack[vacuous]
-            work[0, len(x) + vacuous] = y[vacuous] = slack[vacuous] = 0.0
-        if point.y is None:
-            layout.cones.settle(slack, y)
-            y = slack
-        value, residual = program_errors(self.c, b, layout.block_starts, x, y, z, work)
-        if vacuous.size:
-            y[vacuous] = unbounded_slack
-            if not unbounded_slack.min() >= 0.0:
-                residual = math.inf
-        return Answer(x, y, z, self._sense * (value + self.offset), residual), work[1]
-
-    def _is_doubtful(self, answer: Answer, tol: float) -> bool:
-        x, y, z = answer[:3]
-        assert z is not None
-        found, lines = screen_program(*self._rows(), self.c, self._finite_b, self.cones._layout, x, y, z, tol)
-        if not found:
-            return False
-        from .._termination.scale_invariant import program_is_doubtful
-
-        return program_is_doubtful(self, answer, found, lines, tol)
-
-    def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
-        errors = self._measure(Point(answer.x, None, answer.z))[1]
-        return errors[len(self.c) :], errors[: len(self.c)]
-
-    def _assess_infeasibility(self, z: Vector) -> Answer:
-        """Scale z to b'z = -1, and measure A'z against its terms: it vanishes if no x is feasible."""
-        b, z, residual = self._finite_b, z.copy(), math.inf
-        z[self._vacuous_rows] = 0.0
-        z /= abs(float(b @ z)) or 1.0
-        self.cones._layout.cones.settle(np.zeros(len(z)), z)
-        if b @ z < 0.0:
-            residual = _certificate_error(z @ self.A, np.abs(z) @ abs(self.A))
-        return Answer(
-            np.full(len(self.c), np.nan), np.full(len(z), np.nan), z, self._sense * math.inf, residual
-        )
-
-    def _assess_unboundedness(self, x: Vector) -> Answer:
-        """Scale x to c'x = -1, and measure against their terms how far Px is from 0 and -Ax from K."""
-        layout, x, residual = self.cones._layout, x / (abs(float(self.c @ x)) or 1.0), math.inf
-        motion = -(self.A @ x)
-        y = project(layout, motion)
-        y[self._vacuous_rows] = motion[self._vacuous_rows]
-        if self.c @ x < 0.0:
-            residual = _certificate_error(motion - y, layout.largest_by_block(abs(self.A) @ np.abs(x)))
-            if self.P is not None:
-                residual = max(residual, _certificate_error(self.P @ x, abs(self.P) @ np.abs(x)))
-        return Answer(x, y, np.full(len(y), np.nan), -self._sense * math.inf, residual)
-
-    def _proves(self, certificate: Answer, tol: float) -> bool:
-        """Whether b'z, or c'x, would stay negative if each of its terms changed by `tol`."""
-        costs, vector = (self.c, certificate.x) if _is_ray(certificate) else (self._finite_b, certificate.z)
-        assert vector is not None
-        return bool(costs @ vector < -tol * (np.abs(costs) @ np.abs(vector)))
-
-    def _certificate_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
-        if answer.z is None or _is_ray(answer):
-            return None, np.abs(answer.x) * (np.abs(self.c) + 1e-9 * max_norm(self.c))
-        # A row's share of the columns that it helps to balance, which does not depend on its unit.
-        terms = scipy.sparse.diags_array(np.abs(answer.z)) @ abs(scipy.sparse.csr_array(self.A))
-        shares = terms @ (1.0 / np.maximum(terms.sum(axis=0), 1e-300))
-        return shares + np.abs(self._finite_b * answer.z), None
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT conditions, in w = (x, z) with the value (Px + c + A'z, b - Ax)."""
@@ -219,10 +132,5 @@ class MaximizedProgram(ConeProgram):
     _sense = -1.0
 
 
-def _is_ray(certificate: Answer) -> bool:
-    return bool(len(certificate.x)) and not math.isnan(certificate.x[0])
-
-
-def _certificate_error(sums: Vector, terms: Vector) -> float:
-    """The largest sum over the size of its terms, with the rounding that another order of them may have."""
-    return max_norm(np.abs(sums) / np.where(terms == 0.0, 1.0, terms)) + 4e-16
+def _quadratic(matrix: Any, size: int) -> Matrix | None:
+    return None if matrix is None else convex_quadratic(as_matrix(matrix, "P", (size, size)), "P")

@@ -8,15 +8,11 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._cones.layout import Layout
-from .._linalg.rows import Rows
 from .._result import Result
-from .._termination.coulomb_error import measure
 from .._types import Dense, Matrix, Sparse, Vector
 from .._validation import as_matrix, as_vector
-from .base import Answer, ComplementaritySystem, Point, Problem
+from .base import Checksum, ComplementaritySystem, Point, Problem
 from .contact_bodies import Bodies, Inverse
-
-_NOTHING = np.zeros(0)
 
 
 class FrictionContact(Problem):
@@ -50,6 +46,8 @@ class FrictionContact(Problem):
     array([ 1. , -0.5])
     """
 
+    _kind = "FrictionContact"
+    _fixed = ("dimension",)
     mu: Vector
     f: Vector
     w: Vector
@@ -68,6 +66,7 @@ class FrictionContact(Problem):
         self.q = as_vector(q, "q")
         self.W = as_matrix(W, "W", (len(self.q), len(self.q)))
         self._set_friction("q", len(self.q), mu, mu_rolling, dimension)
+        self._seal()
 
     @classmethod
     def from_global(
@@ -110,13 +109,16 @@ class FrictionContact(Problem):
         problem._set_friction("w", len(problem.w), mu, mu_rolling, dimension)
         size = len(problem.f)
         problem._set_bodies(_sparse(M, "M", (size, size)), _sparse(H, "H", (size, len(problem.w))))
+        problem._seal()
         return problem
 
     @cached_property
     def W(self) -> Matrix:
         """The Delassus matrix, ``H' inv(M) H`` in the global form."""
         assert self._bodies is not None
-        return self._bodies.inverse.between(self._bodies.H)
+        W = self._bodies.inverse.between(self._bodies.H)
+        self._checked = {**self._checked, "W": Checksum.of(W)}
+        return W
 
     def start_from(self, result: Result, before: ArrayLike, now: ArrayLike) -> Vector:
         """A start from the result of an earlier time step, since which contacts have come and gone.
@@ -196,18 +198,19 @@ class FrictionContact(Problem):
         updated = super()._updated(**data)
         if of_bodies:
             updated._set_bodies(updated.M, updated.H)
+        updated._seal()
         return updated
 
     def _replace(self, name: str, value: Any) -> None:
         if name in ("mu", "mu_rolling"):
-            vector, count = as_vector(value, name), len(self.mu)
+            vector, count = as_vector(value, name), self._checked["mu"].shape[0]
             setattr(
                 self, name, _coefficients(vector if np.ndim(value) else vector.repeat(count), name, count)
             )
         elif name in ("M", "H"):
-            setattr(self, name, _sparse(value, name, getattr(self, name).shape))
+            setattr(self, name, _sparse(value, name, self._checked[name].shape))
         elif name == "W":
-            self.W, self._bodies = as_matrix(value, name, (len(self.q), len(self.q))), None
+            self.W, self._bodies = as_matrix(value, name, 2 * self._checked["q"].shape), None
         else:
             super()._replace(name, value)
             if name == "q" and self._bodies is not None:
@@ -215,15 +218,6 @@ class FrictionContact(Problem):
 
     def _start_point(self, start: Point | None) -> Point:
         return Point(np.zeros(len(self.q)) if start is None else as_vector(start.x, "start", len(self.q)))
-
-    def _assess(self, point: Point) -> Answer:
-        r, u, bodies = point.x, np.empty(len(self.q)), self._bodies
-        if bodies is None:
-            residual = measure(Rows.of(self.W, len(u)), r, _NOTHING, self._friction, self.q, r, u)
-            return Answer(r, u, None, None, residual)
-        motion, rows = bodies.motion(r), Rows.of(bodies.jacobian, len(u))
-        residual = measure(rows, motion, bodies.mobility, self._friction, self.q, r, u)
-        return Answer(r, u, motion + self._free_velocities, None, residual)
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """De Saxce's form on standard cones: r = (w_N, mu w_T), and the value is (u_N + mu |u_T|, mu u_T)."""

@@ -1,17 +1,12 @@
 """Systems of equations and cone inequalities."""
 
-import math
 from typing import Any
 
-import numpy as np
-
-from .._cones.jordan import project
 from .._cones.layout import Cones
 from .._derivatives.functions import Derivative, Function, UserFunction
-from .._linalg.vectors import max_norm
 from .._types import Matrix, Vector
 from .._validation import as_cones
-from .base import Answer, Point, Problem
+from .base import Point, Problem
 
 
 class InequalitySystem(Problem):
@@ -37,6 +32,9 @@ class InequalitySystem(Problem):
     True
     """
 
+    _kind = "InequalitySystem"
+    _fixed = ("f", "cones", "jac")
+
     def __init__(
         self,
         f: Function,
@@ -61,11 +59,6 @@ class InequalitySystem(Problem):
         return self._function.jacobian(x)
 
     def _start_point(self, start: Point | None) -> Point:
-        x = self._function.start(start, "an InequalitySystem")
+        x = self._function.start(start.x if start else None, "an InequalitySystem")
         self._function.check(x)
         return Point(x)
-
-    def _assess(self, point: Point) -> Answer:
-        y = -self._value(point.x)
-        distance = max_norm(y - project(self.cones._layout, y)) if np.isfinite(point.x).all() else math.inf
-        return Answer(point.x, y, None, None, distance)

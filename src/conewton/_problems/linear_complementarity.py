@@ -6,13 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._cones.layout import Cones
-from .._linalg.rows import Rows
-from .._linalg.vectors import max_norm
-from .._termination.componentwise import complementarity_errors
-from .._termination.scaled_residual import screen_complementarity
-from .._types import Vector
 from .._validation import as_cones, as_matrix, as_vector
-from .base import Answer, ComplementaritySystem, Point, Problem
+from .base import ComplementaritySystem, Point, Problem
 
 
 class LinearComplementarity(Problem):
@@ -34,6 +29,8 @@ class LinearComplementarity(Problem):
     array([1., 0.])
     """
 
+    _kind = "LinearComplementarity"
+    _fixed = ("cones",)
     _data = ("M", "q")
 
     def __init__(self, M: Any, q: ArrayLike, cones: Cones | None = None) -> None:
@@ -42,6 +39,7 @@ class LinearComplementarity(Problem):
         self.M = as_matrix(M, "M", (size, size))
         self.cones = Cones(nonneg=size) if cones is None else as_cones(cones, size, "q")
         self.cones._refuse("a LinearComplementarity", "exp", "power")
+        self._seal()
 
     def __repr__(self) -> str:
         return f"<LinearComplementarity: {len(self.q)} variables>"
@@ -51,30 +49,6 @@ class LinearComplementarity(Problem):
             return Point(np.zeros(len(self.q)))
         x = as_vector(start.x, "start", len(self.q))
         return Point(x, None if start.y is None else as_vector(start.y, "start.y", len(self.q)))
-
-    def _assess(self, point: Point) -> Answer:
-        y, errors = self._errors(point.x)
-        if isinstance(self.M, np.ndarray):  # To the last bit as the user would compute it.
-            y = self.M @ point.x + self.q
-        return Answer(point.x, y, None, None, max_norm(errors))
-
-    def _errors(self, x: Vector) -> tuple[Vector, Vector]:
-        return complementarity_errors(self.cones._layout, Rows.of(self.M, len(x)), self.q, x)
-
-    def _is_doubtful(self, answer: Answer, tol: float) -> bool:
-        layout = self.cones._layout
-        # The projection of a cone's x has rounding errors, which differ from one program to the next.
-        if answer.residual > 0.25 * tol and 1e-15 * max_norm(answer.x[layout.linear :]) > tol:
-            return True
-        misses = screen_complementarity(self.q, layout, answer.y, tol)
-        if misses is None:
-            return False
-        from .._termination.scale_invariant import complementarity_is_doubtful
-
-        return complementarity_is_doubtful(self, misses, tol)
-
-    def _worst_lines(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
-        return self._errors(answer.x)[1], None
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         return ComplementaritySystem(

@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .._cones.jordan import natural_residual
 from .._cones.layout import Cones, Layout
-from .._derivatives.differences import Bounds, Differences, resolution
+from .._derivatives.differences import Bounds, Differences
 from .._derivatives.functions import Derivative, Function, UserFunction, as_derivative, compare, generic_point
-from .._linalg.vectors import max_norm
-from .._termination.active_bounds import LEEWAY
 from .._types import Matrix, Vector
 from .._validation import as_cones, as_matrix, as_vector
-from .base import Answer, ComplementaritySystem, Point, Problem
+from .base import ComplementaritySystem, Point, Problem
 
 
 class Linearization(NamedTuple):
@@ -69,6 +66,9 @@ class NonlinearProgram(Problem):
     array([-0.6, -0.8])
     """
 
+    _kind = "NonlinearProgram"
+    _fixed = ("fun", "g", "cones", "grad", "jac", "hess")
+
     def __init__(
         self,
         fun: Function,
@@ -122,19 +122,8 @@ class NonlinearProgram(Problem):
             x, z, local.bounds, units
         )
 
-    def _residual(self, local: Linearization, z: Vector) -> float:
-        if not math.isfinite(local.objective):
-            return math.inf
-        # Differences cannot vouch for a gradient below their own rounding error.
-        unseen = 0.0 if self._objective.derivative else resolution(local.objective, local.x)
-        complementarity = max_norm(natural_residual(self.cones._layout, z, local.rows))
-        # Large multipliers that cancel can round to a small sum by luck.
-        rounding = 2e-16 * max_norm(np.abs(z) @ abs(local.jacobian))
-        weighed = _weighed_complementarity(self.cones._layout, local, z) / LEEWAY
-        return max(max_norm(local.stationarity(z)) + rounding, complementarity, unseen, weighed)
-
     def _start_point(self, start: Point | None) -> Point:
-        x = self._constraints.start(start, "a NonlinearProgram")
+        x = self._constraints.start(start.x if start else None, "a NonlinearProgram")
         self._objective.check(x)
         self._constraints.check(x)
         if self._checks_hessian:
@@ -147,10 +136,6 @@ class NonlinearProgram(Problem):
         if start is None or start.z is None:
             return Point(x)
         return Point(x, None, as_vector(start.z, "start.z", self.cones.size))
-
-    def _assess(self, point: Point) -> Answer:
-        local, z = self._linearize(point.x), np.zeros(self.cones.size) if point.z is None else point.z
-        return Answer(point.x, local.rows, z, local.objective, self._residual(local, z))
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT system in (x, z)."""
@@ -171,22 +156,6 @@ class NonlinearProgram(Problem):
             start=np.concatenate([start.x, np.zeros(self.cones.size) if start.z is None else start.z]),
             point=lambda w: Point(w[:size].copy(), None, w[size:].copy()),
         )
-
-
-def _weighed_complementarity(layout: Layout, local: Linearization, z: Vector) -> float:
-    """What the natural residual overlooks beside a large number.
-
-    A tiny multiplier on a steep row that does not bind still balances the gradient. And a tiny slack under a
-    huge multiplier still costs much of the objective.
-    """
-    blocks, slopes = layout.block_of_row, abs(local.jacobian)
-    steepness = np.ones(blocks.max(initial=-1) + 1)
-    np.maximum.at(steepness, blocks, slopes @ np.ones(len(local.x)))
-    steep = max_norm(natural_residual(layout, steepness[blocks] * z, local.rows))
-    gaps = np.abs(np.bincount(blocks, z * local.rows))
-    terms = np.bincount(blocks, np.abs(z) * (slopes @ np.abs(local.x)))
-    binding = np.bincount(blocks, np.abs(z) - np.abs(local.rows)) > 0.0
-    return max(steep, max_norm(binding * gaps / np.maximum(terms, max(1.0, abs(local.objective)))))
 
 
 def simple_bounds(layout: Layout, x: Vector, rows: Vector, jacobian: Matrix) -> Bounds:

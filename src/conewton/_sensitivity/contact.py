@@ -20,6 +20,7 @@ from scipy.sparse.linalg import splu
 from .._problems.base import Point
 from .._problems.contact_bodies import narrow
 from .._problems.friction_contact import FrictionContact
+from .._termination.choice import criterion_for
 from .._types import Dense, Sparse, Vector
 from .._validation import as_matrix, as_vector
 from .base import Change, Sensitivity, given_changes, outer_like, vector_or_zeros
@@ -38,7 +39,7 @@ class ContactSensitivity(Sensitivity):
 
     def __init__(self, problem: FrictionContact, point: Point) -> None:
         self._problem, self._bodies = problem, problem._bodies
-        answer = problem._assess(point)
+        answer = criterion_for(problem).assess(point)
         self._r, self._v = answer.x, answer.z
         self._linearization = _Linearization(problem, answer.x, answer.y)
         self._frictions = ("mu",) if problem.mu_rolling is None else ("mu", "mu_rolling")

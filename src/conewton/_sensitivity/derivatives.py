@@ -14,6 +14,7 @@ from .._problems.cone_program import ConeProgram
 from .._problems.friction_contact import FrictionContact
 from .._problems.linear_complementarity import LinearComplementarity
 from .._result import Result, Status
+from .._termination.choice import criterion_for
 from .base import Sensitivity
 
 _HOMES = {
@@ -65,7 +66,8 @@ def sensitivity(problem: Problem, result: Result) -> Sensitivity:
     >>> cn.sensitivity(market, cn.solve(market)).forward(F=lambda p: -1 / p).x.round(6)
     array([0.083333])
     """
-    kind, point = _kind(problem), _solution(problem, result)
+    kind, problem = _kind(problem), problem._current()
+    point = _solution(problem, result)
     with np.errstate(all="ignore"):
         derivatives = kind(problem, point)
     if not derivatives.differentiable:
@@ -92,7 +94,7 @@ def _solution(problem: Problem, result: Result) -> Point:
         point = problem._start_point(Point(result.x, z=result.z))
     except ValueError:
         raise ValueError("result does not solve this problem: their sizes differ") from None
-    residual = problem._assess(point).residual
+    residual = criterion_for(problem).assess(point).residual
     if residual > max(100.0 * result.residual, 1e-6):
         raise ValueError(f"result does not solve this problem: its residual there is {residual:.1e}")
     return point

@@ -1,26 +1,24 @@
 """Whether what `doubt` has found in an answer matters. Most solves never get here."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import scipy.sparse
 
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
 from .._problems.base import Answer
+from .._problems.cone_program import ConeProgram
+from .._problems.linear_complementarity import LinearComplementarity
 from .._scaling.equilibration import curtis_reid
 from .._types import Dense, Mask, Sparse, Vector
 from .scaled_residual import CANCELLED, CARRIES, FAINT, UNRESOLVED, allowance
-
-if TYPE_CHECKING:
-    from .._problems.cone_program import ConeProgram
-    from .._problems.linear_complementarity import LinearComplementarity
 
 # Data as small as this may be what rounding left of a zero. It is, if units cannot make it like the rest.
 _RESIDUE, _OUTLIER = 1e-11, 1e-4
 
 
-def program_is_doubtful(problem: "ConeProgram", answer: Answer, found: int, lines: Dense, tol: float) -> bool:
+def program_fails_when_scaled(
+    problem: ConeProgram, answer: Answer, found: int, lines: Dense, tol: float
+) -> bool:
     """`found` and `lines` are what `screen_program` returned."""
     if found & CANCELLED and not _error_in_norms(problem, answer) <= tol:
         return True
@@ -47,7 +45,7 @@ def program_is_doubtful(problem: "ConeProgram", answer: Answer, found: int, line
     return False
 
 
-def complementarity_is_doubtful(problem: "LinearComplementarity", misses: Vector, tol: float) -> bool:
+def complementarity_fails_when_scaled(problem: LinearComplementarity, misses: Vector, tol: float) -> bool:
     """Whether the misses tell beside the usual size of q too, in units that level the entries of M."""
     size, layout = len(misses), problem.cones._layout
     scales = np.empty(2 * size)
@@ -75,7 +73,7 @@ def _linked(matrix: Sparse, vector: Vector | None, terms: Vector, chosen: Mask) 
     return np.isin(groups, groups[chosen])
 
 
-def _error_in_norms(problem: "ConeProgram", answer: Answer) -> float:
+def _error_in_norms(problem: ConeProgram, answer: Answer) -> float:
     """The test as a user would sum it. Where terms cancel to the last digit, their order decides."""
     (x, y, z), A, b, c = answer[:3], problem.A, problem._finite_b, problem.c
     assert z is not None

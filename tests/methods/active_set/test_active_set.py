@@ -12,6 +12,7 @@ import conewton as cn
 from benchmarks import checker
 from benchmarks.far_sizes.cases import case, solve, verdict
 from conewton._problems.base import Point
+from conewton._termination.choice import criterion_for
 
 
 def planted(seed, size=12, rows=30, equations=3, rank=None):
@@ -176,6 +177,6 @@ def test_the_answer_is_measured_as_any_other(seed):
     given = planted(seed)[0]
     problem = cn.ConeProgram(given.c, given.A, given.b, given.cones, given.P, offset=3.0)
     result = cn.solve(problem)
-    answer = problem._assess(Point(result.x, None, result.z))
+    answer = criterion_for(problem).assess(Point(result.x, None, result.z))
     assert (result.objective, result.residual) == (answer.objective, answer.residual)
     assert (result.y == answer.y).all() and (result.z == answer.z).all()

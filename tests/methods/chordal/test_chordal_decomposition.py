@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from routing import only_stage
 
 import conewton as cn
 from benchmarks.checker import result_error
 from conewton._methods.chordal.decomposition import Decomposition
-from conewton._methods.chordal.stage import ChordalDefault
 
 ORDER = 200
 ROWS, COLUMNS = np.tril_indices(ORDER)
@@ -44,14 +44,8 @@ def unit_trace(matrix, trace=1.0):
 
 @pytest.fixture(autouse=True)
 def no_whole_solve(monkeypatch):
-    """A fault in the decomposition must not hide behind the second attempt."""
-    initialize = ChordalDefault.__init__
-
-    def without(self):
-        initialize(self)
-        self._whole = None
-
-    monkeypatch.setattr(ChordalDefault, "__init__", without)
+    """A fault in the decomposition must not hide behind the solve of the whole."""
+    only_stage(monkeypatch, "ConeProgram", "chordal")
 
 
 @pytest.mark.parametrize("seed", range(2))

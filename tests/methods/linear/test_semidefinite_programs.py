@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse
+from routing import only_stage
 
 import conewton as cn
 from benchmarks.checker import result_error
@@ -13,9 +14,9 @@ from conewton._cones.cone import Split
 from conewton._kkt.reduced import DenseReduced, SparseReduced
 from conewton._kkt.schur_kkt import SchurKKT
 from conewton._linalg.rows import Rows
-from conewton._methods.interior_point import hkm_path
 from conewton._methods.interior_point.pivoted_program import solve_pivoted
-from conewton._methods.interior_point.schur_path import SchurPath
+from conewton._methods.monitor import Monitor
+from conewton._methods.stages import Context
 
 
 def triangle(matrix):
@@ -124,10 +125,7 @@ def test_the_newton_matrix_solves_its_equations(kind):
 @pytest.mark.parametrize("direction", ["HKM", "Nesterov and Todd"])
 @pytest.mark.parametrize("kind", FORMS)
 def test_each_form_reaches_the_known_optimum_in_either_direction_alone(kind, direction, monkeypatch):
-    if direction == "HKM":
-        monkeypatch.setattr(SchurPath, "run", None)
-    else:
-        monkeypatch.setattr(hkm_path, "follow_hkm", lambda system, monitor: None)
+    only_stage(monkeypatch, "ConeProgram", "hkm path" if direction == "HKM" else "path")
     problem, optimum = program(kind)
     result = cn.solve(problem)
     assert result.status == "solved"
@@ -193,7 +191,8 @@ def test_a_program_whose_matrices_are_all_singular_takes_few_steps(form):
 def test_the_last_resort_passes_over_a_block_that_it_could_not_hold():
     cones = cn.Cones(psd=[1400])
     problem = cn.ConeProgram([1.0], scipy.sparse.csr_array((cones.size, 1)), np.zeros(cones.size), cones)
-    assert solve_pivoted(problem, None, 0.0) is False
+    monitor = Monitor(problem, tol=1e-8, max_iter=10)
+    assert solve_pivoted(Context(None, monitor, {})) is None and not monitor.history
 
 
 def test_programs_without_a_solution_are_certified():

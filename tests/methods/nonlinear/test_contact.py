@@ -11,6 +11,7 @@ from conewton._linalg.unsymmetric.block_lu import BlockLU
 from conewton._methods.sweeps import forms
 from conewton._methods.sweeps.path import evaluate
 from conewton._problems.base import Point
+from conewton._termination.choice import criterion_for
 from examples import sphere_pile
 
 SHAPES = [(2, False), (3, False), (2, True), (3, True)]
@@ -169,7 +170,7 @@ def test_the_residual_is_at_least_fclibs(dimension, rolling):
         W, q = 1e-3 * np.eye(size), 1e-3 * rng.standard_normal(size)
         problem = cn.FrictionContact(W, q, mu, mu_rolling=nu if rolling else None)
         r = 1e-3 * rng.standard_normal(size)
-        ours, theirs = problem._assess(Point(r)).residual, contact_error(problem, r)
+        ours, theirs = criterion_for(problem).assess(Point(r)).residual, contact_error(problem, r)
         assert ours >= theirs * (1 - 1e-12)
         equal += ours == pytest.approx(theirs, rel=1e-12)
     assert equal > 100

@@ -14,8 +14,9 @@ from benchmarks.collection.entry import cone_distance
 from benchmarks.papers.examples import MIAO_EXAMPLES, miao_example
 from conewton._cones.domains import BoxDomain
 from conewton._cones.layout import Cones
-from conewton._methods.monitor import Finished, Monitor
-from conewton._methods.smoothing.default import ComplementarityDefault
+from conewton._methods.monitor import Monitor
+from conewton._methods.routes import ROUTES
+from conewton._methods.stages import Context
 
 INF = np.inf
 
@@ -53,10 +54,10 @@ def test_the_linear_files_without_the_linear_default(data):
         file = scipy.io.loadmat(path)
         problem = cn.LinearComplementarity(file["M"], file["q"])
         monitor = Monitor(problem, tol=1e-8, max_iter=2000)
-        with np.errstate(all="ignore"), pytest.raises(Finished) as ending:
-            ComplementarityDefault().run(problem, None, monitor)
-        if ending.value.status != "solved":
-            unsolved.append((path.stem, ending.value.status))
+        with np.errstate(all="ignore"):
+            status = Context(None, monitor, {}).follow(ROUTES["Complementarity"].steps).status
+        if status != "solved":
+            unsolved.append((path.stem, status))
     # Its first row is -x2 - x3 - 1e-4, which is negative for every x >= 0.
     assert unsolved == [("lcp_Pang_isolated_sol_perturbed", "stalled")]
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import conewton as cn
 from conewton._problems.base import Point
+from conewton._termination.choice import criterion_for
 
 LARGE = [1e9, 1e12, 1e15]
 
@@ -69,7 +70,7 @@ def test_a_tiny_slack_under_a_huge_cost_is_not_zero(large):
     guess = dataclasses.replace(
         cn.solve(problem, start=[1, 2], max_iter=0), x=np.array([1e-9, 1]), z=np.array([large, 1])
     )
-    assert problem._assess(Point(guess.x, None, guess.z)).residual > 1e-3
+    assert criterion_for(problem).assess(Point(guess.x, None, guess.z)).residual > 1e-3
     for start in (guess, [1, 2]):
         result = cn.solve(problem, start=start)
         assert not result.success or result.objective == pytest.approx(1, abs=1e-5)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._cones.layout import Cones
-from ..._problems.base import Answer, Point
+from ..._problems.base import Point
 from ..._problems.nonlinear_program import NonlinearProgram
 from ..._types import Integers, Matrix, Vector
 from .functions import Combination, Hessian, selection
@@ -46,7 +46,7 @@ class FileProgram(NonlinearProgram):
     """It starts where the file says, and reports the objective in the file's sense."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._sense = model, model.sense
         self._rows = rows = Constraints(model, *rows_and_bounds(model))
         self._weights = np.zeros(model.functions.count)
         if model.objective is not None:
@@ -77,7 +77,3 @@ class FileProgram(NonlinearProgram):
         elif len(start.x) != len(self._model.start):
             raise ValueError(f"start has {len(start.x)} entries; expected {len(self._model.start)}")
         return super()._start_point(start)
-
-    def _assess(self, point: Point) -> Answer:
-        answer = super()._assess(point)
-        return answer._replace(objective=self._model.sense * self._fun(answer.x))

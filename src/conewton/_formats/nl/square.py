@@ -6,8 +6,9 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from ..._cones.domains import box_residual
 from ..._problems.base import Point
-from ..._problems.box_complementarity import BoxComplementarity, box_residual
+from ..._problems.box_complementarity import BoxComplementarity
 from ..._types import Integers, Vector
 from .functions import Combination, selection
 from .model import Model, Range, listed
@@ -66,8 +67,8 @@ class FileComplementarity(BoxComplementarity):
     def _start_point(self, start: Point | None) -> Point:
         return super()._start_point(Point(self._guess) if start is None else start)
 
-    def _error(self, x: Vector, y: Vector) -> float:
-        return max(super()._error(x, y), float(self._row_errors(x).max(initial=0.0)))
+    def _error_of_other_rows(self, x: Vector) -> float:
+        return float(self._row_errors(x).max(initial=0.0))
 
     def _row_errors(self, x: Vector) -> Vector:
         """How far each of the file's rows is from holding."""

@@ -1,1 +1,1 @@
-"""Cone programs and linear complementarity problems, presolved and scaled, as equations for compiled steps."""
+"""Cone programs and linear complementarity problems, presolved and scaled, for compiled steps."""

@@ -11,8 +11,6 @@ from ..._problems.linear_complementarity import LinearComplementarity
 from ..._scaling.cone_program import typical_size
 from ..._scaling.equilibration import equilibrate_square
 from ..._types import Vector
-from ..interior_point.feasibility import certify_if_infeasible
-from ..monitor import Monitor
 from .equations import Equations, Iterate
 from .stepper import ScaledSystem
 
@@ -72,9 +70,6 @@ class ScaledComplementarity(ScaledSystem):
 
     def point(self, iterate: Iterate) -> Point:
         return Point(iterate.point * self.equations.z_unit)
-
-    def certify(self, iterate: Iterate, monitor: Monitor) -> None:
-        certify_if_infeasible(self.problem, monitor)
 
     def load(self, point: Point, iterate: Iterate) -> None:
         y = self.problem.M @ point.x + self.problem.q if point.y is None else point.y

@@ -14,6 +14,7 @@ from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._result import Status
 from ..._scaling.cone_program import ScaleFactors
+from ..._termination.cone_program import ProgramCriterion
 from ..._types import Vector
 from ..monitor import Monitor
 from .equations import Iterate, ProgramEquations
@@ -76,13 +77,14 @@ class ScaledProgram(ScaledSystem):
         if infeasible < _CERTIFICATE:
             for z in exact_multipliers(self._A, self._b, layout, iterate.point[size:], size, tol):
                 found.point[size:] = z
-                proof = self.problem._assess_infeasibility(self._restored(found, 0.0)[1])
+                proof = ProgramCriterion(self.problem).assess_infeasibility(self._restored(found, 0.0)[1])
                 monitor.certify(Status.INFEASIBLE, proof)
         if unbounded < _CERTIFICATE:
             for x in exact_ray(self._P, self._A, self._c, layout, iterate.point[:size], tol):
                 found.point[:size] = x
                 monitor.certify(
-                    Status.UNBOUNDED, self.problem._assess_unboundedness(self._restored(found, 0.0)[0])
+                    Status.UNBOUNDED,
+                    ProgramCriterion(self.problem).assess_unboundedness(self._restored(found, 0.0)[0]),
                 )
 
     def _restored(self, iterate: Iterate, weight: float) -> tuple[Vector, Vector]:

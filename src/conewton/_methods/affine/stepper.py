@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,8 @@ from .equations import Equations, Iterate
 
 # The most steps, and about the most operations, between two returns to Python: some hundredths of a second.
 _MOST_AT_ONCE, _WORK_AT_ONCE = 64, 4e7
+
+Certify = Callable[[Iterate, Monitor], None]
 
 
 class ScaledSystem(ABC):
@@ -58,8 +61,8 @@ class Stepper(Compiled):
         """Take a step and measure where it leads, or return False if there is no use in one."""
         raise NotImplementedError
 
-    def run(self, system: ScaledSystem, monitor: Monitor, phase: str) -> None:
-        """Step until the monitor ends the solve or the steps end."""
+    def run(self, system: ScaledSystem, monitor: Monitor, certify: Certify | None = None) -> None:
+        """Step until the monitor ends the solve or the steps end. `certify` replaces the system's."""
         newton, current, best = self.equations.newton, self.current, self.best
         work = newton.matrix.operations + 10.0 * newton.matrix.solve_operations + 1.0
         at_once = int(min(_WORK_AT_ONCE / work + 1.0, _MOST_AT_ONCE))
@@ -75,21 +78,20 @@ class Stepper(Compiled):
             if not count:
                 return
             *earlier, (error, mu, length, merit) = self._log[:count].tolist()
-            monitor.log_many(earlier, phase)
+            monitor.log_many(earlier)
             if best.error < min(error, monitor.best_residual):
                 monitor.consider(system.point(best), best.error, best.scaled_error)
             # The user's own test has the last word on an iterate's error.
             current.error = monitor.record(
                 system.point(current),
-                phase=phase,
                 mu=mu,
                 step=length,
                 merit=merit,
                 estimate=error,
-                doubt=current.scaled_error,
+                scaled_error=current.scaled_error,
             )
             if self.nears_certificate:
-                system.certify(current, monitor)
+                (certify or system.certify)(current, monitor)
 
     @kernel(reorder=True)
     def _steps(self, most: int, tol: float) -> int:

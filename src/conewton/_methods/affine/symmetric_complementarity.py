@@ -5,14 +5,16 @@ import dataclasses
 import numpy as np
 import scipy.sparse
 
+from ..._linalg.rows import is_symmetric
 from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._problems.linear_complementarity import LinearComplementarity
-from ..interior_point.feasibility import certify_if_infeasible
-from ..monitor import Monitor
 from .equations import Iterate
 from .scaled_program import ScaledProgram
 from .stepper import ScaledSystem
+
+# Below this size the sparse LU costs too little for symmetry to matter.
+_LEAST_SIZE = 100
 
 
 class SymmetricComplementarity(ScaledSystem):
@@ -37,10 +39,11 @@ class SymmetricComplementarity(ScaledSystem):
     def point(self, iterate: Iterate) -> Point:
         return Point(self._program.point(iterate).x)
 
-    def certify(self, iterate: Iterate, monitor: Monitor) -> None:
-        certify_if_infeasible(self.problem, monitor)
-
     def load(self, point: Point, iterate: Iterate) -> None:
         problem, zero = self.problem, self.problem.cones.zero
         y = problem.M @ point.x + problem.q if point.y is None else point.y
         self._program.load(Point(point.x, point.x[zero:], y[zero:]), iterate)
+
+
+def suits_symmetric_form(problem: LinearComplementarity) -> bool:
+    return len(problem.q) >= _LEAST_SIZE and scipy.sparse.issparse(problem.M) and is_symmetric(problem.M)

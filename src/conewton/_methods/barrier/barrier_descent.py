@@ -22,6 +22,7 @@ from ..._scaling.jacobians import (
     reciprocal,
     scaled_matrix,
 )
+from ..._termination.nonlinear_program import NonlinearProgramCriterion
 from ..._types import Vector
 from ..monitor import Monitor
 from .convex_model import ConvexModel
@@ -87,7 +88,7 @@ class Descent:
         passed, first_size, first_objective = False, 1.0 + max_norm(self._at.x), self._at.objective
         for _ in range(_MOST_STEPS):
             local, at = self.local, self._at
-            self.error = problem._residual(local, self._multipliers(self._z))
+            self.error = NonlinearProgramCriterion(problem).residual(local, self._multipliers(self._z))
             error = self._barrier_error(local, at, self._z)
             inside = math.isfinite(self._cones.scale(at.slack, self._z))
             hessian = problem._hessian(local, self._multipliers(self._z), self._units)

@@ -17,6 +17,7 @@ from ..smoothing.function_map import Model
 from ..smoothing.least_distance import LeastDistance
 from ..smoothing.restarts import Budget, random_starts
 from ..smoothing.search import polish
+from ..stages import Context
 from .barrier_descent import Descent
 from .convex_model import ConvexModel
 
@@ -25,8 +26,10 @@ _MARGIN = 1e-2
 _MOST_STARTS = 12
 
 
-def solve_program(problem: NonlinearProgram, start: Point, monitor: Monitor) -> None:
+def solve_program(context: Context) -> None:
     """Descend from the start; after a stall, from the nearest feasible point; then from other points."""
+    problem, monitor = context.problem, context.monitor
+    start = context.start or problem._start_point(None)
     if start.z is not None:
         _polish(problem, start, monitor)
     budget, defined, diverged = Budget(monitor, len(start.x), 600), False, 0

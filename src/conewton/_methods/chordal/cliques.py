@@ -28,7 +28,7 @@ class Clique(NamedTuple):
 
 @dataclass
 class _Node:
-    """A clique in the making. ConstraintMatrices are the unknowns of the Schur complement that have entries here."""
+    """A clique in the making. Members are the unknowns of the Schur complement that have entries here."""
 
     columns: list[int]  # Of the factor. A node that has joined its parent has none.
     shared: int

@@ -1,80 +1,56 @@
-"""The steps of a cone program, taken on a linear complementarity problem."""
+"""The steps of a cone program, taken on a linear complementarity problem.
 
-import contextlib
-from collections.abc import Iterator
+They are certain only for monotone problems, but solve many others.
+"""
 
-import scipy.sparse
-
-from ..._linalg.rows import is_symmetric
-from ..._problems.base import Point
-from ..._problems.linear_complementarity import LinearComplementarity
+from ..affine.forms import Handover, scaled_system, system_in_use
 from ..affine.scaled_complementarity import ScaledComplementarity
-from ..affine.symmetric_complementarity import SymmetricComplementarity
-from ..monitor import Monitor
+from ..stages import Context
 from .feasibility import certify_if_infeasible
 from .path_following import Path
-from .warm_start import WarmStart, finish
+from .warm_path import follow_warm_path
 
 # On a cone's boundary and at degenerate rows the natural residual falls only as the square root of the path's
 # mu, so smoothing steps are tried from here on.
 _HANDOVER_MU = 1e-9
 _MOST_STEPS = 100
-# Below this size the sparse LU costs too little for symmetry to matter.
-_LEAST_SYMMETRIC = 100
-
-_System = ScaledComplementarity | SymmetricComplementarity
 
 
-class ComplementarityPath:
-    """Keeps the scaling and the analysis from one solve to the next."""
-
-    def __init__(self) -> None:
-        self._system: _System | None = None
-        self._warm = WarmStart()
-
-    def run(self, problem: LinearComplementarity, start: Point | None, monitor: Monitor) -> None:
-        """Returns only if the steps fail."""
-        # Path following is certain only for monotone problems, but it solves many others.
-        if problem.M.diagonal().min(initial=0.0) >= 0.0:
-            kept = self._system
-            for attempt, system in enumerate(self._systems(problem)):
-                if start is not None and attempt == 0:
-                    self._warm.run(system, start, monitor)
-                if system is kept:  # Units that earlier data chose may not suit a cold start.
-                    system.update(problem, rescale=True)
-                _solve_cold(system, monitor)
-            certify_if_infeasible(problem, monitor)
-
-            from .pivoted_complementarity import solve_pivoted
-
-            solve_pivoted(problem, monitor)
-
-    def _systems(self, problem: LinearComplementarity) -> Iterator[_System]:
-        """The symmetric form if it applies, and then the general one. The last to be used is kept."""
-        if (
-            len(problem.q) >= _LEAST_SYMMETRIC
-            and scipy.sparse.issparse(problem.M)
-            and is_symmetric(problem.M)
-        ):
-            system = None
-            with contextlib.suppress(ValueError):  # M is indefinite.
-                system = self._ready(SymmetricComplementarity, problem)
-            if system is not None:
-                yield system
-        yield self._ready(ScaledComplementarity, problem)
-
-    def _ready(self, form: type[_System], problem: LinearComplementarity) -> _System:
-        if self._system is not None and isinstance(self._system, form):
-            self._system.update(problem)
-        else:
-            self._system = form(problem)
-        return self._system
+class _Cold:
+    path: Path | None = None
 
 
-def _solve_cold(system: _System, monitor: Monitor) -> None:
-    path = Path(system.equations)
-    for least_mu in (_HANDOVER_MU, 0.0):
-        path.follow(system, monitor, _MOST_STEPS, least_mu=least_mu)
-        finish(system, path.best, monitor)
-        if not path.kappa < 1.0:  # The path leads to no solution.
-            return
+def follow_warm(context: Context) -> None:
+    follow_warm_path(context, lambda *_: certify_if_infeasible(context))
+
+
+def next_form(context: Context) -> bool:
+    """Begin a path in the symmetric form if that applies, and then one in the general form."""
+    cold = context.shared(_Cold)
+    is_second, cold.path = cold.path is not None, None
+    if is_second and isinstance(system_in_use(context), ScaledComplementarity):
+        return False
+    cold.path = Path(scaled_system(context, cold=True, general=is_second).equations)
+    return True
+
+
+def follow_to_handover(context: Context) -> None:
+    _follow(context, _HANDOVER_MU)
+
+
+def follow_to_end(context: Context) -> None:
+    _follow(context, 0.0)
+
+
+def _follow(context: Context, least_mu: float) -> None:
+    path = context.shared(_Cold).path
+    assert path is not None
+    if path.kappa < 1.0:  # Otherwise it leads to no solution.
+        path.follow(
+            system_in_use(context),
+            context.monitor,
+            _MOST_STEPS,
+            least_mu=least_mu,
+            certify=lambda *_: certify_if_infeasible(context),
+        )
+        context.shared(Handover).iterate = path.best

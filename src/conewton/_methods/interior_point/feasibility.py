@@ -1,34 +1,27 @@
 """Whether a linear complementarity problem over any cones has a feasible point, asked as a cone program."""
 
-import math
-from weakref import WeakSet
-
 import numpy as np
 import scipy.sparse
 
 from ..._cones.layout import Cones
-from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._problems.linear_complementarity import LinearComplementarity
-from ..._result import Iteration, Status
-from ..._termination.complementarity_certificate import assess_infeasibility
+from ..._result import Status
+from ..._termination.complementarity_certificate import assess_infeasibility, may_hide_contradiction
 from ..._types import Integers
-from ..monitor import Finished, Monitor
-from .program_default import ProgramDefault
+from ..stages import Context
 
 _MOST_STEPS = 300
 _OUTLYING = 1e4
-# The solves that have asked already.
-_ASKED: WeakSet[Monitor] = WeakSet()
 
 
-def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> None:
+def certify_if_infeasible(context: Context) -> None:
     """End the solve if no x in the dual cone has Mx + q in K. A second call in one solve does nothing."""
-    if monitor in _ASKED:
+    if context.is_diagnosed:
         return
-    _ASKED.add(monitor)
+    problem, context.is_diagnosed = context.problem, True
     program, places = _program(problem)
-    if _ask(program, places, problem, monitor) == Status.SOLVED or not problem.q.any():
+    if _ask(program, places, context) == Status.SOLVED or not problem.q.any():
         return
     # Rows of another order of magnitude can stall it, and a proof without them is a proof too.
     sizes, orthant = (
@@ -38,33 +31,20 @@ def certify_if_infeasible(problem: LinearComplementarity, monitor: Monitor) -> N
     outlying = np.zeros(len(sizes), bool)
     outlying[orthant] = sizes[orthant] > _OUTLYING * np.quantile(sizes[sizes > 0.0], 0.25)
     if outlying.any():
-        _ask(program._updated(b=np.where(outlying, np.inf, program.b)), places, problem, monitor)
+        _ask(program._updated(b=np.where(outlying, np.inf, program.b)), places, context)
 
 
-def _ask(program: ConeProgram, places: Integers, problem: LinearComplementarity, monitor: Monitor) -> Status:
-    """Solve the program within the monitor's limits, and offer it the certificate if there is one."""
-    status = Status.STALLED
-    stops: list[Finished] = []
+def certify_if_contradicted(context: Context) -> None:
+    if may_hide_contradiction(context.problem, context.monitor.best_answer(context.start).x):
+        certify_if_infeasible(context)
 
-    def log(entry: Iteration) -> bool:
-        assert entry.x is not None
-        try:
-            point, merit = Point(entry.x), entry.residual
-            monitor.record(point, phase="diagnosis", mu=entry.mu, merit=merit, estimate=math.inf)
-        except Finished as stop:
-            stops.append(stop)
-        return bool(stops)
 
+def _ask(program: ConeProgram, places: Integers, context: Context) -> Status | None:
+    """Solve the program, and offer the monitor its certificate if there is one."""
+    problem, monitor = context.problem, context.monitor
     # The program's test counts the multipliers of x's own cones among the terms, and ours does not.
-    inner = Monitor(program, tol=0.25 * min(monitor.tol, 1e-8), max_iter=_MOST_STEPS, callback=log)
-    try:
-        ProgramDefault(narrows_certificates=False).run(program, None, inner)
-    except Finished as ending:
-        status = ending.status
-        if stops:
-            raise stops[0] from None
-    finally:
-        monitor.factorizations += inner.factorizations
+    inner = monitor.nested(program, 0.25 * min(monitor.tol, 1e-8), _MOST_STEPS)
+    status = context.subsolve(inner)
     if inner.certificate is not None and (multipliers := inner.certificate[1].z) is not None:
         z, slack = np.split(multipliers[places], [len(problem.q)])
         slack = np.concatenate([np.zeros(problem.cones.zero), slack])

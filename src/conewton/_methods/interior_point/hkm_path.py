@@ -14,8 +14,10 @@ from ..._kkt.schur_kkt import SchurKKT
 from ..._linalg.vectors import add_multiple, dot, max_norm
 from ..._types import Vector
 from ..affine.equations import Equations, Iterate
-from ..affine.stepper import ScaledSystem, Stepper
+from ..affine.forms import Handover, scaled_system, system_in_use
+from ..affine.stepper import Certify, ScaledSystem, Stepper
 from ..monitor import Monitor
+from ..stages import Context
 from .schur_path import SchurPath
 
 # Steps without a gain; fewer are allowed once rounding errors spoil the directions.
@@ -29,22 +31,25 @@ _MOST_REFINEMENTS, _MOST_RETREATS = 3, 3
 # A direction is of no use if it misses its goal by this factor.
 _USELESS = 1e3
 # The accurate steps go on from a point whose error is below this, or else start afresh.
-_WORTH_FINISHING, _MOST_FINISHING_STEPS = 1e-3, 30
+_WORTH_FINISHING, _MOST_FINISHING_STEPS, _FINISHING_PATIENCE = 1e-3, 30, 4
 
 
-def follow_hkm(system: ScaledSystem, monitor: Monitor) -> None:
-    """Returns only if it fails."""
-    equations, path = system.equations, _HkmPath(system.equations)
-    path.run(system, monitor, "path")
-    monitor.confirm()
-    start = path.sound or path.best
-    del path
-    if start.scaled_error < _WORTH_FINISHING:
-        accurate = SchurPath(equations)
-        accurate.current.take(start)
-        accurate.kappa = dot(start.y, start.point[equations.variables :]) / equations.degree
-        accurate.follow(system, monitor, _MOST_FINISHING_STEPS, patience=4)
-        monitor.confirm()
+def follow_hkm_path(context: Context) -> None:
+    system = scaled_system(context, cold=True)
+    path = _HkmPath(system.equations)
+    path.run(system, context.monitor)
+    context.monitor.confirm()
+    context.shared(Handover).iterate = path.sound or path.best
+
+
+def finish_hkm_path(context: Context) -> None:
+    system, start = system_in_use(context), context.shared(Handover).iterate
+    if start is not None and start.scaled_error < _WORTH_FINISHING:
+        equations, path = system.equations, SchurPath(system.equations)
+        path.current.take(start)
+        path.kappa = dot(start.y, start.point[equations.variables :]) / equations.degree
+        path.follow(system, context.monitor, _MOST_FINISHING_STEPS, patience=_FINISHING_PATIENCE)
+        context.monitor.confirm()
 
 
 class _HkmPath(Stepper):
@@ -69,10 +74,10 @@ class _HkmPath(Stepper):
             part[equations.variables :] for part in (self.current.point, self._system.solution)
         )
 
-    def run(self, system: ScaledSystem, monitor: Monitor, phase: str) -> None:
+    def run(self, system: ScaledSystem, monitor: Monitor, certify: Certify | None = None) -> None:
         self._matrix.crossed = self._system.blocks
         try:
-            super().run(system, monitor, phase)
+            super().run(system, monitor, certify)
         finally:
             self._matrix.crossed, self.equations.newton.is_factored = None, False
 

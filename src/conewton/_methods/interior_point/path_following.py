@@ -27,7 +27,7 @@ from ..._kkt.kkt import USELESS
 from ..._linalg.vectors import add_multiple, dot, fill, multiply, norm, set_multiple
 from ..._types import Vector
 from ..affine.equations import Equations
-from ..affine.stepper import ScaledSystem, Stepper
+from ..affine.stepper import Certify, ScaledSystem, Stepper
 from ..monitor import Monitor
 
 # A step goes this far towards the boundary; the further, the longer the predictor's step was.
@@ -96,10 +96,11 @@ class Path(Stepper):
         *,
         least_mu: float = 0.0,
         patience: int = 8,
+        certify: Certify | None = None,
     ) -> None:
         """Iterate until the monitor ends the solve, a limit is reached, or `patience` steps gain nothing."""
         self._steps_left, self._least_mu, self._patience = most_steps, least_mu, patience
-        self.run(system, monitor, "path")
+        self.run(system, monitor, certify)
 
     @property
     def reason(self) -> str:
@@ -328,12 +329,3 @@ class Path(Stepper):
         self.equations.cones.add_slack(direction.y, -self._centred * direction.tau, primal / primal_tau, y)
         self.kappa, self._tau_rate = (self.kappa + dual * direction.kappa) / dual_tau, direction.tau
         self._left *= 1.0 - self.length * direction.reduction
-
-
-def new_path(equations: Equations) -> Path:
-    """The path that suits the equations' Newton matrix."""
-    if hasattr(equations.newton.matrix, "semidefinite"):
-        from .schur_path import SchurPath
-
-        return SchurPath(equations)
-    return Path(equations)

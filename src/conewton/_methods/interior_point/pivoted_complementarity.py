@@ -7,7 +7,7 @@ from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._scaling.bordered import BorderedScaling
 from ..._types import Vector
-from ..monitor import Monitor
+from ..stages import Context
 from .pivoted_path import Restatement, follow_pivoted
 
 _MOST_ENTRIES = 100_000
@@ -15,8 +15,8 @@ _MOST_ENTRIES = 100_000
 _FAR_APART = 1e3
 
 
-def solve_pivoted(problem: LinearComplementarity, monitor: Monitor) -> None:
-    """Returns only if it fails."""
+def solve_pivoted(context: Context) -> None:
+    problem = context.problem
     M, block = scipy.sparse.csr_array(problem.M, copy=True), problem.cones._layout.block_of_row
     M.eliminate_zeros()
     if not 0 < M.nnz + problem.cones._layout.cones.block_size()[0] <= _MOST_ENTRIES:
@@ -28,7 +28,7 @@ def solve_pivoted(problem: LinearComplementarity, monitor: Monitor) -> None:
     for form in (_Weighted(problem, M, np.ones(size)), _Weighted(problem, M, weights)):
         scales = BorderedScaling(form.M, form.q, block).fitted()
         if max(scales.max() / scales.min(), weights.max() / weights.min()) > _FAR_APART:
-            follow_pivoted(form, monitor)
+            follow_pivoted(form, context.monitor)
 
 
 class _Weighted(Restatement):

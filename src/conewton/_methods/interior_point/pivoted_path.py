@@ -16,12 +16,13 @@ from ..._kkt.pivoted import PivotedMatrix
 from ..._linalg.vectors import max_norm, norm
 from ..._problems.base import Point, Problem
 from ..._scaling.bordered import BorderedScaling
+from ..._termination.choice import criterion_for
 from ..._types import Sparse, Vector
 from ..affine.equations import Equations, Iterate
 from ..affine.stepper import ScaledSystem
 from ..monitor import Monitor
+from ..smoothing.affine_steps import polish_iterate
 from .path_following import Path
-from .warm_start import finish
 
 _MOST_STEPS, _PATIENCE, _MOST_REBALANCINGS = 80, 8, 4
 # The errors in levelled units count with this weight beside the user's residual.
@@ -63,7 +64,7 @@ def follow_pivoted(form: Restatement, monitor: Monitor) -> Failure:
             path.is_conservative = True
             path.follow(system, monitor, _MOST_STEPS, patience=_PATIENCE)
             monitor.confirm()
-            finish(system, path.best, monitor)
+            polish_iterate(system, path.best, monitor)
             diverged |= path.kappa > 1e-6
             if system.equations.least_error <= min(monitor.tol, least_error):
                 solution, least_error = system.equations.nearest, system.equations.least_error
@@ -122,7 +123,9 @@ class _Equations(Equations):
         iterate.merit = norm(iterate.residual)
         iterate.scaled_error = max(lines, products / max(1.0, float(np.abs(self.b) @ np.abs(w))))
         point = form.point(w * self._w_unit)
-        iterate.error = max(form.problem._assess(point).residual, _SCALED_WEIGHT * iterate.scaled_error)
+        iterate.error = max(
+            criterion_for(form.problem).assess(point).residual, _SCALED_WEIGHT * iterate.scaled_error
+        )
         if iterate.scaled_error < self.least_error:
             self.least_error, self.nearest = iterate.scaled_error, point
 

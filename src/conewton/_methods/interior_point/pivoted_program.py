@@ -12,32 +12,43 @@ from ..._presolve.transfer import reduce_data, restore
 from ..._problems.base import Point, RoundedPoint
 from ..._problems.cone_program import ConeProgram
 from ..._result import Status
+from ..._termination.cone_program import ProgramCriterion
 from ..._types import Vector
 from ..affine.certificates import as_sparse, exact_multipliers, exact_ray
-from ..monitor import Monitor
+from ..affine.forms import Handover, release_system
+from ..monitor import Monitor, Outcome
+from ..stages import Context
 from .pivoted_path import Restatement, follow_pivoted
 
 # With pivoting, a factorization that costs more than this without would take seconds.
 _MOST_OPERATIONS = 3e8
+_ENTRY_OPERATIONS = 300.0  # For each entry of the cones' blocks, which it must store.
 # A path starts again if some cone needs a boost by this factor more.
 _WORTH_BOOSTING = 8.0
 
 
-def solve_pivoted(problem: ConeProgram, monitor: Monitor, operations: float) -> bool:
-    """Returns only if it fails: whether the paths lead away from any solution."""
-    if operations > _MOST_OPERATIONS or 300.0 * _block_entries(problem) > _MOST_OPERATIONS:
-        return False
+def solve_pivoted(context: Context) -> Outcome | None:
+    problem, monitor = context.problem, context.monitor
+    if (
+        max(context.shared(Handover).operations, _ENTRY_OPERATIONS * _block_entries(problem))
+        > _MOST_OPERATIONS
+    ):
+        return None
+    release_system(context)
     form = _Program(problem)
     if not form.layout.size:
-        return False
+        return None
     diverged, solution = follow_pivoted(form, monitor)
+    context.diverged |= diverged
     if isinstance(solution, RoundedPoint):
         # Out there a point with a smaller residual can be much further from the solution.
         monitor.prefer(solution)
-        monitor.give_up("the solution lies so far out along a cone's edge that rounding errors fail the test")
-    if solution is not None:
-        monitor.give_up("the sizes in the solution differ so widely that rounding errors fail the test")
-    return diverged
+        cause = "the solution lies so far out along a cone's edge"
+    else:
+        cause = "the sizes in the solution differ so widely"
+    return (
+        None if solution is None else Outcome(Status.STALLED, f"{cause} that rounding errors fail the test")
+    )
 
 
 def _block_entries(problem: ConeProgram) -> float:
@@ -76,12 +87,14 @@ class _Program(Restatement):
         for part in exact_multipliers(self._A, self._b, self._rows, z, len(x), monitor.tol):
             found[len(x) :] = part
             monitor.certify(
-                Status.INFEASIBLE, self.problem._assess_infeasibility(self._restored(found, 0.0)[1])
+                Status.INFEASIBLE,
+                ProgramCriterion(self.problem).assess_infeasibility(self._restored(found, 0.0)[1]),
             )
         for part in exact_ray(self._P, self._A, self._c, self._rows, x, monitor.tol):
             found[: len(x)] = part
             monitor.certify(
-                Status.UNBOUNDED, self.problem._assess_unboundedness(self._restored(found, 0.0)[0])
+                Status.UNBOUNDED,
+                ProgramCriterion(self.problem).assess_unboundedness(self._restored(found, 0.0)[0]),
             )
 
     def rebalance(self, w: Vector, y: Vector) -> bool:

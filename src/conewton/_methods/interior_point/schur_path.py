@@ -11,7 +11,7 @@ from ..._kkt.schur_kkt import SchurKKT
 from ..._linalg.vectors import add_multiple
 from ..._types import Dense, Vector
 from ..affine.equations import Equations
-from ..affine.stepper import ScaledSystem
+from ..affine.stepper import Certify, ScaledSystem
 from ..monitor import Monitor
 from .path_following import Path, _Direction
 
@@ -33,12 +33,12 @@ class SchurPath(Path):
         self._matrix, self._scaled, self._saved = equations.newton.matrix, [], np.empty((4, len(equations.b)))
         self.is_conservative = len(equations.layout.further) > 1
 
-    def run(self, system: ScaledSystem, monitor: Monitor, phase: str) -> None:
+    def run(self, system: ScaledSystem, monitor: Monitor, certify: Certify | None = None) -> None:
         matrix, cone = self._matrix, self._matrix.semidefinite
         cone.scaled, cone.plain, cone.defers = matrix.primal, matrix.dual, True
         matrix.uses_qr = False
         try:
-            super().run(system, monitor, phase)
+            super().run(system, monitor, certify)
         finally:
             self._restore()
             cone.scaled, cone.plain, cone.defers = cone.every[:0], cone.every, False

@@ -11,7 +11,7 @@ from ..._problems.complementarity import Complementarity
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..base import PublishedMethod
 from ..monitor import Monitor
-from .linear import PHASE, LinearPivoting
+from .linear import LinearPivoting
 
 _CURVED = {"soc": "second-order", "psd": "semidefinite", "exp": "exponential", "power": "power"}
 
@@ -76,12 +76,13 @@ class LemkeEngine:
         self._restarts, self._linear = int(method.restarts), LinearPivoting()
 
     def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
+        monitor.phase = "pivoting"
         if isinstance(problem, LinearComplementarity):
             self._linear.run(problem, start, monitor, self._restarts, patient=True)
             feasible = ", although the problem has feasible points" if self._linear.is_feasible else ""
             monitor.give_up(f"no path of pivots ended at a point that passes the test{feasible}")
 
-        from ..smoothing.default import model_of
+        from ..smoothing.model import model_of
         from ..smoothing.search import defined_near
         from .linearization import pivot_on_linearizations
 
@@ -90,7 +91,7 @@ class LemkeEngine:
         found = defined_near(model, x, monitor, (0.0, 1e-10, 1e-4, 1e-2, 1.0))
         if found is None:
             monitor.give_up("F is NaN or infinite at the start and near it")
-        monitor.record(model.point(found[0]), phase=PHASE, estimate=model.error(*found))
+        monitor.record(model.point(found[0]), estimate=model.error(*found))
         bounds = model.domain.lower, model.domain.upper
         for cold in (False, True):
             pivot_on_linearizations(model, *found, bounds, monitor, self._restarts, patient=True, cold=cold)

@@ -11,10 +11,25 @@ from ..._problems.linear_complementarity import LinearComplementarity
 from ..._result import Status
 from ..._termination.complementarity_certificate import assess_infeasibility, may_hide_contradiction
 from ..._types import Vector
-from ..monitor import Finished, Monitor
+from ..monitor import Monitor
+from ..stages import Context
 from .linear_box import Event, LinearBox
 
-PHASE = "pivoting"
+# Paths after the first, where pivoting comes first and where it comes after the other methods have failed.
+_RESTARTS, _LATE_RESTARTS = 10, 1
+
+
+def pivot_first(context: Context) -> None:
+    pivoting = context.kept(LinearPivoting)
+    context.is_diagnosed = True  # If it ends the solve, it has looked for a contradiction itself.
+    pivoting.run(context.problem, context.start, context.monitor, _RESTARTS)
+    context.is_diagnosed = pivoting.is_feasible
+
+
+def pivot_late(context: Context) -> None:
+    context.kept(LinearPivoting).run(
+        context.problem, context.start, context.monitor, _LATE_RESTARTS, diagnose=False
+    )
 
 
 class LinearPivoting:
@@ -44,9 +59,9 @@ class LinearPivoting:
             # In tiny units or far out, a start may pass the test and still be wrong. One path tells.
             known = None if start or problem.cones.zero else min(-float(q.min(initial=0.0)), 1.0)
             first = start or Point(np.zeros(len(q)))
-            residual = monitor.record(first, phase=PHASE, estimate=known, stop_when_solved=False)
+            residual = monitor.record(first, estimate=known, stop_when_solved=False)
             if residual == 0.0:
-                raise Finished(Status.SOLVED)
+                monitor.finish(Status.SOLVED)
         if self._box is None or self._box.M is not problem.M:
             self._box = LinearBox(problem.M, *_bounds(len(q), problem.cones.zero))
         if start is not None and start.x.any():
@@ -65,8 +80,8 @@ class LinearPivoting:
                     monitor.certify(Status.INFEASIBLE, assess_infeasibility(problem, z, monitor.tol))
             if residual <= monitor.tol:
                 monitor.consider(Point(x))
-                raise Finished(Status.SOLVED)
-            monitor.record(Point(x), phase=PHASE)
+                monitor.finish(Status.SOLVED)
+            monitor.record(Point(x))
             if event is Event.TOO_LONG and not patient:
                 return
 
@@ -85,7 +100,7 @@ class LinearPivoting:
         for event, x in box.search(np.concatenate([cost, problem.q]), None, monitor, 2, False):
             if event is Event.RAY:
                 yield from (box.ray(noise)[size:] for noise in (0.0, 1e-12))
-            monitor.record(Point(x[:size]), phase="diagnosis", estimate=math.inf)
+            monitor.record(Point(x[:size]), estimate=math.inf)
             if event in (Event.SOLVED, Event.FAR):
                 self.is_feasible = True
                 return

@@ -11,7 +11,8 @@ from ..._scaling.jacobians import equilibrate, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
 from ..smoothing.function_map import Model
-from .linear import PHASE
+from ..smoothing.search import Search
+from ..stages import Context
 from .linear_box import Event, LinearBox
 
 # Added in turn to the diagonal of the scaled Jacobian, while the linearization gives no usable step.
@@ -24,6 +25,17 @@ _PATIENCE = 12
 # Unless cold, they also end when x outgrows its first step by this factor: F may only fade far away.
 _RUNAWAY = 1e3
 _MOST_ITERATIONS = 200  # Unless patient.
+# As a stage, it takes problems up to this size, with this many more paths for each linearization.
+_LARGEST, _RESTARTS = 5000, 2
+
+
+def pivot_from_start(context: Context) -> None:
+    search = context.shared(Search)
+    model = search.model
+    if search.is_worth_more() and model.domain.layout.linear == len(search.x) <= _LARGEST:
+        outer = model.domain.lower, model.domain.upper
+        lower, upper = np.where(np.isfinite(outer), model.inner_bounds(), outer)
+        pivot_on_linearizations(model, search.x, search.value, (lower, upper), context.monitor, _RESTARTS)
 
 
 def pivot_on_linearizations(
@@ -73,7 +85,7 @@ def pivot_on_linearizations(
         if np.abs(trial).max() > reach and not cold:
             return
         x, value = trial, trial_value
-        monitor.record(model.point(x), phase=PHASE, step=length, merit=merit, estimate=model.error(x, value))
+        monitor.record(model.point(x), step=length, merit=merit, estimate=model.error(x, value))
         merits.append(merit)
         least, idle = (merit, 0) if merit < 0.9 * least else (least, idle + 1)
         jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)
@@ -100,7 +112,7 @@ def _solve(
             inside = np.clip(x + step, lower, upper)
             return np.where(step <= below, lower, np.where(step >= above, upper, inside))
         if event is Event.PAUSED:
-            monitor.record(model.point(x), phase=PHASE, estimate=model.error(x, value))
+            monitor.record(model.point(x), estimate=model.error(x, value))
         monitor.check_time()
         if event is Event.TOO_LONG and not patient:
             break

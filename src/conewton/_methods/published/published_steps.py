@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ..._problems.base import Point, Problem
-from ..monitor import Finished, Monitor
+from ..monitor import Monitor
 
 SINGULAR = "the Newton matrix is singular or not finite"
 TOO_SHORT = "the line search found no acceptable step"
@@ -35,11 +35,8 @@ def record_and_test(
     The point that passes is the answer, though an earlier one may have had a smaller residual.
     """
     passed = merit <= (merit_tol or 0.0)
-    try:
-        monitor.record(point, phase=phase, mu=mu, step=step, merit=merit, stop_when_solved=merit_tol is None)
-    except Finished:
-        if not passed:  # An iterate that passes is no failure, even if it is the last one allowed.
-            raise
+    stops = merit_tol is None
+    monitor.record(point, phase=phase, mu=mu, step=step, merit=merit, stop_when_solved=stops, is_last=passed)
     if not math.isfinite(merit):
         # Every line search refuses such points, so this is the first iterate.
         monitor.give_up("the function is NaN or overflows at the start")

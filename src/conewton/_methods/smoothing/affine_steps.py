@@ -9,7 +9,10 @@ from ..._jit import kernel
 from ..._linalg.vectors import add_multiple, set_multiple
 from ..._types import Vector
 from ..affine.equations import Equations, Iterate
-from ..affine.stepper import Stepper
+from ..affine.forms import Handover, scaled_system, system_in_use
+from ..affine.stepper import ScaledSystem, Stepper
+from ..monitor import Monitor
+from ..stages import Context
 
 # A step is fast if it leaves at most this share of the least residual so far. One that changes the active set
 # is often slow just before a fast one, so a few are allowed, unless the residual grows by much.
@@ -18,6 +21,51 @@ _MOST_STEPS = 10
 # Corrections that reuse a factorization go on while each leaves at most this share.
 _WORTH_REUSING = 0.7
 _MOST_REUSES = 15
+# A start whose scaled residual is larger is no better than a cold one. A path's point must be much nearer.
+TOO_FAR, _TOO_FAR_TO_POLISH = 0.3, 1e-3
+
+
+class _Kept:
+    steps: "SmoothingSteps | None" = None
+
+
+def from_start(context: Context) -> None:
+    assert context.start is not None
+    system, kept = scaled_system(context), context.kept(_Kept)
+    if kept.steps is None or kept.steps.equations is not system.equations:
+        kept.steps = SmoothingSteps(system.equations)
+        kept.steps.farthest = TOO_FAR
+    system.load(context.start, kept.steps.current)
+    kept.steps.reuses = system.equations.newton.is_factored
+    kept.steps.run(system, context.monitor)
+
+
+def take_warm_steps(context: Context) -> "SmoothingSteps":
+    """Those that `from_start` left. They are kept no longer, which frees their memory."""
+    kept = context.kept(_Kept)
+    steps, kept.steps = kept.steps, None
+    assert steps is not None
+    return steps
+
+
+def from_zero(context: Context) -> None:
+    system = scaled_system(context, cold=True)
+    steps = SmoothingSteps(system.equations)
+    steps.farthest = math.inf
+    steps.run(system, context.monitor)
+
+
+def polish(context: Context) -> None:
+    handover = context.shared(Handover)
+    iterate, handover.iterate = handover.iterate, None
+    if iterate is not None:
+        polish_iterate(system_in_use(context), iterate, context.monitor)
+
+
+def polish_iterate(system: ScaledSystem, iterate: Iterate, monitor: Monitor) -> None:
+    steps = SmoothingSteps(system.equations)
+    steps.current.point[:], steps.current.y[:], steps.farthest = iterate.point, iterate.y, _TOO_FAR_TO_POLISH
+    steps.run(system, monitor)
 
 
 class SmoothingSteps(Stepper):

@@ -21,11 +21,11 @@ from ..._cones.spectral import SpectralOperator
 from ..._kkt.general import GeneralSystem
 from ..._linalg.vectors import max_norm
 from ..._problems.base import Point
-from ..._problems.inequality_system import InequalitySystem
 from ..._problems.nonlinear_program import kkt_matrix
 from ..._scaling.jacobians import equilibrate, largest_entries, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
+from ..stages import Context
 from .normal_map import rms
 from .restarts import Budget, random_starts
 
@@ -45,7 +45,9 @@ class Step(NamedTuple):
     length: float
 
 
-def solve_inequalities(problem: InequalitySystem, start: Vector, monitor: Monitor) -> None:
+def solve_inequalities(context: Context) -> None:
+    problem, monitor = context.problem, context.monitor
+    start = (context.start or problem._start_point(None)).x
     layout, function = problem.cones._layout, problem._function
 
     def record(step: Step) -> None:

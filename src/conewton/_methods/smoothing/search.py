@@ -1,8 +1,7 @@
-"""The order in which the default tries its steps on a complementarity problem, and its restarts."""
+"""The stages of a complementarity problem that need not be monotone, and their starts."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import cycle
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,9 +10,11 @@ from ..._kkt.general import GeneralSystem
 from ..._linalg.vectors import max_norm
 from ..._types import Vector
 from ..monitor import Monitor
+from ..stages import Context
 from .function_map import FunctionMap, Model, Scaling
 from .homotopy import follow_homotopy
 from .least_distance import LeastDistance, Step
+from .model import model_of
 from .normal_map import Iterate, rms
 from .proximal_newton import Ending, Tuning, proximal_newton
 from .restarts import Budget, random_starts
@@ -23,43 +24,69 @@ _TUNINGS = Tuning(patience=25), Tuning(patience=25, weight=1e-9, least_weight=1e
 _FINISHING = Tuning(patience=8)
 _MOST_RESCALINGS = 40
 _LARGEST_LEAST_SQUARES = 500
-_LARGEST_PIVOTED, _PIVOTING_RESTARTS = 5000, 2
+_THOROUGH_STARTS = 4  # Those that get the dearer stages too.
+_SCALINGS: tuple[Scaling, ...] = ("equilibrated", "relative", "uniform")
 
 
-def solve_model(
-    model: Model,
-    start: Vector,
-    default: Vector,
-    newton: GeneralSystem,
-    monitor: Monitor,
-    pivot: Callable[[], None] | None = None,
-) -> None:
-    """Newton steps from the start, then pivots and the homotopy from it, then all from other points.
+class _Analysis:
+    newton: GeneralSystem | None = None
 
-    A linear problem brings its own way to `pivot`, unless that has been tried.
-    """
-    search, budget = _Search(model, newton, monitor), Budget(monitor, len(start))
-    scalings: Iterator[Scaling] = cycle(("equilibrated", "relative", "uniform"))
-    defined = False
-    for number, guess in enumerate(random_starts(start, default)):
-        if not budget.allows_another(number):
+
+class Search:
+    """The starts of one solve. `x` is the present one, where F has the finite `value`."""
+
+    model: Model
+    steps: "_Search"
+    budget: Budget
+    guesses: Iterator[tuple[int, Vector]] | None = None
+    x: Vector
+    value: Vector
+    scaling: Scaling
+    number = defined = 0
+    is_rounding = False  # Whether Newton steps from it ended at the limit of floating point.
+
+    def is_worth_more(self) -> bool:
+        return self.number < _THOROUGH_STARTS and not self.is_rounding
+
+
+def next_start(context: Context) -> bool:
+    search, monitor = context.shared(Search), context.monitor
+    if search.guesses is None:
+        start, kept = (context.start or context.problem._start_point(None)).x, context.kept(_Analysis)
+        search.model, default = model_of(context.problem, start)
+        if kept.newton is None or kept.newton.layout.size != len(start):
+            kept.newton = GeneralSystem(search.model.domain.layout)
+        search.steps, search.budget = _Search(search.model, kept.newton, monitor), Budget(monitor, len(start))
+        search.guesses = enumerate(random_starts(start, default))
+    for number, guess in search.guesses:
+        if not search.budget.allows_another(number):
             break
-        found = defined_near(model, guess, monitor)
-        if found is None:
-            continue
-        defined, scaling = True, next(scalings)
-        ending = search.newton(*found, scaling, _TUNINGS[number % 2], "restart" if number else "smoothing")
-        if ending == Ending.ROUNDING:
-            budget.note_rounding()
-            continue
-        if number == 0 and pivot is not None:
-            pivot()
-        if number < 4:
-            search.pivot(*found)
-            search.homotopy(*found, scaling, budget.share)
-        if len(start) <= _LARGEST_LEAST_SQUARES and number % 2 == 0:
-            search.least_squares(*found, scaling)
-    budget.give_up(None if defined else "F")
+        if (found := defined_near(search.model, guess, monitor)) is not None:
+            (search.x, search.value), search.scaling = found, _SCALINGS[search.defined % len(_SCALINGS)]
+            search.number = context.start_number = number
+            search.defined += 1
+            return True
+    search.budget.give_up(None if search.defined else "F")
+
+
+def take_newton_steps(context: Context) -> None:
+    search = context.shared(Search)
+    ending = search.steps.newton(search.x, search.value, search.scaling, _TUNINGS[search.number % 2], "")
+    search.is_rounding = ending == Ending.ROUNDING
+    if search.is_rounding:
+        search.budget.note_rounding()
+
+
+def follow_homotopy_from_start(context: Context) -> None:
+    search = context.shared(Search)
+    if search.is_worth_more():
+        search.steps.homotopy(search.x, search.value, search.scaling, search.budget.share)
+
+
+def take_least_squares_steps(context: Context) -> None:
+    search = context.shared(Search)
+    if len(search.x) <= _LARGEST_LEAST_SQUARES and search.number % 2 == 0 and not search.is_rounding:
+        search.steps.least_squares(search.x, search.value, search.scaling)
 
 
 def polish(model: Model, start: Vector, monitor: Monitor) -> None:
@@ -114,16 +141,6 @@ class _Search:
                 rounded, scaling = True, "relative"
             x, value = iterate.state[:2]
         return Ending.STALLED
-
-    def pivot(self, x: Vector, value: Vector) -> None:
-        """Pivots on linearizations, where there are no curved cones."""
-        model = self._model
-        if not model.affine and model.domain.layout.linear == len(x) <= _LARGEST_PIVOTED:
-            from ..pivoting.linearization import pivot_on_linearizations
-
-            outer = model.domain.lower, model.domain.upper
-            lower, upper = np.where(np.isfinite(outer), model.inner_bounds(), outer)
-            pivot_on_linearizations(model, x, value, (lower, upper), self._monitor, _PIVOTING_RESTARTS)
 
     def least_squares(self, x: Vector, value: Vector, scaling: Scaling) -> None:
         """Levenberg-Marquardt steps with next to no smoothing, for solutions that smoothing would destroy."""

@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..._problems.base import Point, Problem
-from ..._problems.friction_contact import FrictionContact
+from ..._problems.base import Point
 from ..._types import Vector
 from ..monitor import Monitor
+from ..stages import Context
 from .forms import Analysis, Form, choose_form
 from .gauss_seidel import State, SweepParameters, sweep
 from .path import Iterate, Path, evaluate, near
@@ -47,26 +47,18 @@ _WORSE = 10.0
 _CLOSE, _ROUNDING = 1e-3, 1e-13
 
 
-class ContactSearch:
-    """Keeps the analysis of the Newton matrix from solve to solve."""
-
-    max_iter = 5000
-
-    def __init__(self) -> None:
-        self._analysis = Analysis()
-
-    def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
-        assert isinstance(problem, FrictionContact)
-        no_reactions = problem._start_point(None)
-        error = monitor.record(no_reactions if start is None else start, phase="sweeps")
-        if start is not None:
-            cold_error = monitor.consider(no_reactions)
-            if cold_error <= monitor.tol:
-                return
-            start = start if error < _WORSE * cold_error else None
-        form = choose_form(problem, self._analysis)
-        x = no_reactions.x if start is None else start.x / form.system.reaction_units
-        _Turns(form, x, monitor).run(warm=start is not None)
+def solve_contact(context: Context) -> None:
+    problem, start, monitor = context.problem, context.start, context.monitor
+    no_reactions = problem._start_point(None)
+    error = monitor.record(no_reactions if start is None else start)
+    if start is not None:
+        cold_error = monitor.consider(no_reactions)
+        if cold_error <= monitor.tol:
+            return
+        start = start if error < _WORSE * cold_error else None
+    form = choose_form(problem, context.kept(Analysis))
+    x = no_reactions.x if start is None else start.x / form.system.reaction_units
+    _Turns(form, x, monitor).run(warm=start is not None)
 
 
 class _Turns:

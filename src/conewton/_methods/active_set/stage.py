@@ -1,17 +1,16 @@
-"""The default for quadratic programs: an active-set attempt where it should pay, then the general method."""
+"""An active-set attempt at a quadratic program, where it should pay."""
 
 import math
 
 import numpy as np
 
-from ..._problems.base import Answer, Point, Problem
+from ..._problems.base import Answer, Point
 from ..._problems.cone_program import ConeProgram
 from ..._types import Matrix
-from ..base import Engine
 from ..monitor import Monitor
+from ..stages import Context
 from .measured_steps import MeasuredSteps
 
-_PHASE = "active set"
 # An attempt is one kernel call, so its work is kept to a fraction of a second, for Ctrl-C and time limits.
 _MOST_WORK = 1e9
 # An attempt may cost this many times what is expected of the general method.
@@ -21,21 +20,21 @@ _REUSE = 4.0
 _NOTHING = np.zeros(0)
 
 
-class QuadraticDefault:
-    """Keeps the factors and the working set while P and A stay. An attempt that finds no point logs none."""
+def try_active_set(context: Context) -> None:
+    context.kept(_Attempts).run(context.problem, context.start, context.monitor)
 
-    max_iter = 500
+
+class _Attempts:
+    """Keeps the factors and the working set while P and A stay. An attempt that finds no point logs none."""
 
     def __init__(self) -> None:
         self._steps: MeasuredSteps | None = None
-        self._general: Engine | None = None
         self._P: Matrix | None = None
         self._A: Matrix | None = None
         self._own_work = self._general_work = 0.0
         self._failures = self._pause = 0
 
-    def run(self, problem: Problem, start: Point | None, monitor: Monitor) -> None:
-        assert isinstance(problem, ConeProgram)
+    def run(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
         is_same = problem.P is self._P and problem.A is self._A
         if not is_same:
             self._steps, self._P, self._A = None, problem.P, problem.A
@@ -47,11 +46,6 @@ class QuadraticDefault:
             self._attempt(problem, start, monitor)
             # The more attempts have failed in a row, the more solves go without one.
             self._steps, self._failures, self._pause = None, failures + 1, 2 ** min(failures, 6) - 1
-        if self._general is None:
-            from ..interior_point.program_default import ProgramDefault
-
-            self._general = ProgramDefault()
-        self._general.run(problem, start, monitor)
 
     def _attempt(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
         """Returns only if it fails. All its changes of the working set count as one iteration."""
@@ -75,16 +69,14 @@ class QuadraticDefault:
                 # In tiny units the start would pass the user's test, but there is a better point.
                 estimate = max(first, 2.0 * monitor.tol)
                 if is_watched:
-                    monitor.record(
-                        start or problem._start_point(None), phase=_PHASE, estimate=estimate, doubt=first
-                    )
+                    monitor.record(start or problem._start_point(None), estimate=estimate, scaled_error=first)
                 else:
-                    monitor.log_many([(estimate, math.nan, math.nan, math.nan)], _PHASE)
+                    monitor.log_many([(estimate, math.nan, math.nan, math.nan)])
             x, y, z = steps.x.copy(), steps.y.copy(), steps.z.copy()
             if residual <= monitor.tol and not len(problem._vacuous_rows):
                 answer = Answer(x, y, z, problem._sense * (value + problem.offset), residual)
-                monitor.record(answer, phase=_PHASE, doubt=error)
-            monitor.record(Point(x, None, z), phase=_PHASE, doubt=error)
+                monitor.record(answer, scaled_error=error)
+            monitor.record(Point(x, None, z), scaled_error=error)
             y = np.zeros(len(z))
 
 

@@ -1,36 +1,13 @@
-"""The default for complementarity problems that need not be monotone."""
-
-from collections.abc import Callable
+"""A complementarity problem as a function over a domain."""
 
 from ..._cones.domains import BoxDomain, ConeDomain
-from ..._kkt.general import GeneralSystem
 from ..._linalg.vectors import max_norm
 from ..._problems.base import Point, Problem
 from ..._problems.box_complementarity import BoxComplementarity
 from ..._problems.complementarity import Complementarity
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._types import Vector
-from ..monitor import Monitor
 from .function_map import Model
-from .search import solve_model
-
-
-class ComplementarityDefault:
-    """Keeps the analysis of the Jacobian's pattern from one solve to the next."""
-
-    max_iter = 5000
-
-    def __init__(self) -> None:
-        self._newton: GeneralSystem | None = None
-
-    def run(
-        self, problem: Problem, start: Point | None, monitor: Monitor, pivot: Callable[[], None] | None = None
-    ) -> None:
-        start = problem._start_point(None) if start is None else start
-        model, default = model_of(problem, start.x)
-        if self._newton is None or self._newton.layout.size != len(start.x):
-            self._newton = GeneralSystem(model.domain.layout)
-        solve_model(model, start.x, default, self._newton, monitor, pivot)
 
 
 def model_of(problem: Problem, start: Vector) -> tuple[Model, Vector]:

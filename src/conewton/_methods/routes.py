@@ -1,0 +1,288 @@
+"""Which stages each kind of problem goes through, in which order, and why.
+
+A stage runs if its condition holds and no earlier one has ended the solve. The architecture page has these
+tables too, and a test compares them.
+"""
+
+from .._result import Status
+from .stages import Context, Repeat, Route, Stage
+
+# Up to this size pivoting with a dense basis beats path following. Above the second it is too slow to try.
+_LARGEST_PIVOTED_FIRST, _LARGEST_PIVOTED = 1000, 20_000
+
+
+def _has_start(context: Context) -> bool:
+    return context.start is not None
+
+
+def _is_polyhedral(context: Context) -> bool:
+    cones = context.problem.cones
+    return cones.zero + cones.nonneg == cones.size
+
+
+def _is_quadratic_program(context: Context) -> bool:
+    return context.problem.P is not None and _is_polyhedral(context)
+
+
+def _is_semidefinite(context: Context) -> bool:
+    return bool(context.problem.cones.psd)
+
+
+def _is_symmetric_semidefinite(context: Context) -> bool:
+    cones = context.problem.cones
+    return bool(cones.psd) and not (cones.exp or cones.power)
+
+
+def _needs_diagnosis(context: Context) -> bool:
+    return context.diverged and not context.is_diagnosed
+
+
+def _pivots_first(context: Context) -> bool:
+    from .pivoting.linear_box import has_dense_basis
+
+    problem = context.problem
+    return _is_polyhedral(context) and len(problem.q) <= _LARGEST_PIVOTED_FIRST and has_dense_basis(problem.M)
+
+
+def _pivots_late(context: Context) -> bool:
+    is_small = _is_polyhedral(context) and len(context.problem.q) <= _LARGEST_PIVOTED
+    return is_small and not context.start_number and not _pivots_first(context)
+
+
+def _may_be_monotone(context: Context) -> bool:
+    return bool(context.problem.M.diagonal().min(initial=0.0) >= 0.0)
+
+
+def _may_start_warm(context: Context) -> bool:
+    return _has_start(context) and _may_be_monotone(context)
+
+
+# Cone programs.
+
+_WARM_STEPS = Stage(
+    "smoothing",
+    "smoothing.affine_steps:from_start",
+    "From a start: Newton steps on the smoothed system, while they converge fast",
+    _has_start,
+)
+_WARM_PATH = Stage(
+    "warm path",
+    "interior_point.warm_path:follow_warm_path",
+    "Path following from the smoothed split of their best point, where the active set must change",
+    _has_start,
+)
+_POLISH = Stage(
+    "polish",
+    "smoothing.affine_steps:polish",
+    "Smoothing steps from the path's best point, for digits that it gains slowly or never",
+)
+_CONSERVATIVE_PATH = Stage(
+    "conservative path",
+    "interior_point.program_path:follow_conservative_path",
+    "Path following with only the steps that the embedding's theory covers",
+)
+_PIVOTED_PATH = Stage(
+    "pivoted path",
+    "interior_point.pivoted_program:solve_pivoted",
+    "Unless the program is large: path following with pivoted factors and componentwise errors",
+)
+_DIAGNOSIS = Stage(
+    "diagnosis",
+    "interior_point.diagnosis:diagnose",
+    "If the path diverged: a program for each of the two certificates, which an objective can hide",
+    _needs_diagnosis,
+    subroute=(_CONSERVATIVE_PATH, _PIVOTED_PATH),
+)
+_PATHS = (
+    _WARM_STEPS,
+    _WARM_PATH,
+    Stage(
+        "hkm path",
+        "interior_point.hkm_path:follow_hkm_path",
+        "With semidefinite blocks and only symmetric cones: infeasible path following, in cheap steps",
+        _is_symmetric_semidefinite,
+    ),
+    Stage(
+        "nt path",
+        "interior_point.hkm_path:finish_hkm_path",
+        "From its last accurate point, if that is near a solution: the more accurate Nesterov-Todd steps",
+        _is_symmetric_semidefinite,
+    ),
+    Stage(
+        "equations",
+        "smoothing.affine_steps:from_zero",
+        "With equations alone: Newton steps, of which one may do",
+        lambda context: context.problem.cones.size == context.problem.cones.zero,
+    ),
+    Stage(
+        "path",
+        "interior_point.program_path:follow_path",
+        "Predictor-corrector steps on the homogeneous embedding, from a cold start",
+    ),
+    _POLISH,
+    Stage(
+        "second path",
+        "interior_point.program_path:follow_second_path",
+        "Conservative steps, the other scaling and a more stable ordering, if rounding stopped the first",
+    ),
+    _POLISH,
+    _DIAGNOSIS,
+    _PIVOTED_PATH,
+    _DIAGNOSIS,
+    Stage(
+        "feasibility",
+        "interior_point.diagnosis:certify_infeasible",
+        "After a ray: the constraints alone, since a program without a feasible point is `infeasible`",
+        after=Status.UNBOUNDED,
+        subroute=_DIAGNOSIS.subroute,
+    ),
+)
+_NARROWING = Stage(
+    "narrowing",
+    "interior_point.diagnosis:narrow_certificate",
+    "After a certificate of infeasibility: one on fewer rows, for the message",
+    after=Status.INFEASIBLE,
+    subroute=(_CONSERVATIVE_PATH,),
+)
+_CONE_PROGRAM = (
+    Stage(
+        "chordal",
+        "chordal.stage:solve_decomposed",
+        "Where a large semidefinite block is sparse: the program of its cliques, by the stages below",
+        _is_semidefinite,
+        subroute=(*_PATHS, _NARROWING),
+    ),
+    Stage(
+        "active set",
+        "active_set.stage:try_active_set",
+        "A small or dense quadratic program: the dual active-set method, with bounded work",
+        _is_quadratic_program,
+    ),
+    *_PATHS,
+    _NARROWING,
+)
+
+# Complementarity.
+
+_NEWTON = Stage(
+    "smoothing",
+    "smoothing.search:take_newton_steps",
+    "From the first start: Newton steps on the smoothed system, with a proximal term",
+    lambda context: not context.start_number,
+)
+_RESTART = _NEWTON._replace(
+    name="restart", purpose="The same from each later start", applies=lambda context: context.start_number
+)
+_HOMOTOPY = Stage(
+    "homotopy",
+    "smoothing.search:follow_homotopy_from_start",
+    "From the first four starts: continuation in the proximal term, which no local minimum traps",
+)
+_LEAST_SQUARES = Stage(
+    "least squares",
+    "smoothing.search:take_least_squares_steps",
+    "Small problems: Levenberg-Marquardt steps, for solutions that smoothing would destroy",
+)
+_STARTS = Repeat(
+    "smoothing.search:next_start",
+    "For the given start, the default one and then seeded ones",
+    (
+        _NEWTON,
+        _RESTART,
+        Stage(
+            "pivoting",
+            "pivoting.linearization:pivot_from_start",
+            "From the first four starts, over a box: Josephy-Newton steps, each by Lemke's method",
+        ),
+        _HOMOTOPY,
+        _LEAST_SQUARES,
+    ),
+)
+_FEASIBILITY = Stage(
+    "diagnosis",
+    "interior_point.feasibility:certify_if_infeasible",
+    "The feasible set as a cone program, for a certificate",
+    subroute=_PATHS,
+)
+_LINEAR_COMPLEMENTARITY = (
+    Stage(
+        "pivoting",
+        "pivoting.linear:pivot_first",
+        "Up to 1,000 rows on the orthant, with a dense basis: Lemke's method, which needs no monotonicity",
+        _pivots_first,
+    ),
+    _WARM_STEPS._replace(applies=_may_start_warm),
+    _WARM_PATH._replace(
+        home="interior_point.complementarity_path:follow_warm", applies=_may_start_warm, subroute=_PATHS
+    ),
+    Repeat(
+        "interior_point.complementarity_path:next_form",
+        "Unless the diagonal of M has a negative entry: as a program if M is symmetric, and then as it is",
+        (
+            Stage(
+                "path",
+                "interior_point.complementarity_path:follow_to_handover",
+                "Predictor-corrector steps on the homogeneous embedding, until mu is small",
+                subroute=_PATHS,
+            ),
+            _POLISH,
+            Stage(
+                "late path",
+                "interior_point.complementarity_path:follow_to_end",
+                "Unless it diverged: the rest of the path, where the residual falls as the root of mu",
+                subroute=_PATHS,
+            ),
+            _POLISH,
+        ),
+        _may_be_monotone,
+    ),
+    _FEASIBILITY,
+    Stage(
+        "pivoted path",
+        "interior_point.pivoted_complementarity:solve_pivoted",
+        "Where units are far apart: path following with pivoted factors and componentwise errors",
+        _may_be_monotone,
+    ),
+    _STARTS._replace(
+        stages=(
+            _NEWTON,
+            _RESTART,
+            Stage(
+                "pivoting",
+                "pivoting.linear:pivot_late",
+                "Up to 20,000 rows on the orthant: Lemke's method, if it has not run yet",
+                _pivots_late,
+            ),
+            _HOMOTOPY,
+            _LEAST_SQUARES,
+        )
+    ),
+    _FEASIBILITY._replace(
+        home="interior_point.feasibility:certify_if_contradicted",
+        purpose="After a solution so large that it may hide a contradiction: the same question",
+        applies=lambda context: not context.is_diagnosed,
+        after=Status.SOLVED,
+    ),
+)
+
+# The other types.
+
+_INEQUALITY_SYSTEM = (
+    Stage(
+        "smoothing",
+        "smoothing.least_distance:solve_inequalities",
+        "Levenberg-Marquardt steps on the smoothed distance from the cone, with restarts",
+    ),
+)
+_NONLINEAR_PROGRAM = (Stage("descent", "barrier.search:solve_program", "The barrier method"),)
+_CONTACT = (Stage("sweeps", "sweeps.search:solve_contact", "Sweeps and smoothing steps in turns"),)
+
+ROUTES = {
+    "ConeProgram": Route(_CONE_PROGRAM, max_iter=500),
+    "LinearComplementarity": Route(_LINEAR_COMPLEMENTARITY, max_iter=2000),
+    "Complementarity": Route((_STARTS,), max_iter=5000),
+    "BoxComplementarity": Route((_STARTS,), max_iter=5000),
+    "InequalitySystem": Route(_INEQUALITY_SYSTEM, max_iter=5000),
+    "NonlinearProgram": Route(_NONLINEAR_PROGRAM, max_iter=5000),
+    "FrictionContact": Route(_CONTACT, max_iter=5000),
+}

@@ -1,0 +1,136 @@
+"""The tests of a cone program's solution, of its infeasibility and of a ray."""
+
+import math
+
+import numpy as np
+import scipy.sparse
+
+from .._cones.jordan import project, project_dual
+from .._linalg.vectors import max_norm
+from .._problems.base import Answer, Point, RoundedPoint
+from .._problems.cone_program import ConeProgram
+from .._types import Vector
+from .componentwise import program_errors, program_terms
+from .criterion import Criterion
+from .scaled_residual import screen_program
+
+
+class ProgramCriterion(Criterion[ConeProgram]):
+    def assess(self, point: Point) -> Answer:
+        return self._measure(point)[0]
+
+    def _measure(self, point: Point) -> tuple[Answer, Vector]:
+        """The answer, and the errors of the variables' conditions followed by those of the rows."""
+        layout, b, vacuous, x = (
+            self.problem.cones._layout,
+            self.problem._finite_b,
+            self.problem._vacuous_rows,
+            point.x,
+        )
+        y = np.zeros(len(b)) if point.y is None else point.y.copy()
+        z = np.zeros(len(b)) if point.z is None else point.z.copy()
+        layout.cones.settle(y, z)
+        if isinstance(point, RoundedPoint) and point.z is not None:
+            z = project_dual(layout, point.z)
+        if vacuous.size:
+            z[vacuous] = 0.0
+        work, slack = np.empty((3, len(x) + len(b))), np.empty(len(b))
+        program_terms(*self.problem._rows(), b, x, z, work, slack)
+        if vacuous.size:
+            unbounded_slack = self.problem.b[vacuous] + slack[vacuous]
+            work[0, len(x) + vacuous] = y[vacuous] = slack[vacuous] = 0.0
+        if point.y is None:
+            layout.cones.settle(slack, y)
+            y = slack
+        value, residual = program_errors(self.problem.c, b, layout.block_starts, x, y, z, work)
+        if vacuous.size:
+            y[vacuous] = unbounded_slack
+            if not unbounded_slack.min() >= 0.0:
+                residual = math.inf
+        return Answer(x, y, z, self.problem._sense * (value + self.problem.offset), residual), work[1]
+
+    def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
+        x, y, z = answer[:3]
+        assert z is not None
+        found, lines = screen_program(
+            *self.problem._rows(),
+            self.problem.c,
+            self.problem._finite_b,
+            self.problem.cones._layout,
+            x,
+            y,
+            z,
+            tol,
+        )
+        if not found:
+            return False
+        from .scale_invariant import program_fails_when_scaled
+
+        return program_fails_when_scaled(self.problem, answer, found, lines, tol)
+
+    def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        errors = self._measure(Point(answer.x, None, answer.z))[1]
+        return errors[len(self.problem.c) :], errors[: len(self.problem.c)]
+
+    def assess_infeasibility(self, z: Vector) -> Answer:
+        """Scale z to b'z = -1, and measure A'z against its terms: it vanishes if no x is feasible."""
+        b, z, residual = self.problem._finite_b, z.copy(), math.inf
+        z[self.problem._vacuous_rows] = 0.0
+        z /= abs(float(b @ z)) or 1.0
+        self.problem.cones._layout.cones.settle(np.zeros(len(z)), z)
+        if b @ z < 0.0:
+            residual = _certificate_error(z @ self.problem.A, np.abs(z) @ abs(self.problem.A))
+        return Answer(
+            np.full(len(self.problem.c), np.nan),
+            np.full(len(z), np.nan),
+            z,
+            self.problem._sense * math.inf,
+            residual,
+        )
+
+    def assess_unboundedness(self, x: Vector) -> Answer:
+        """Scale x to c'x = -1, and measure against their terms how far Px is from 0 and -Ax from K."""
+        layout, x, residual = (
+            self.problem.cones._layout,
+            x / (abs(float(self.problem.c @ x)) or 1.0),
+            math.inf,
+        )
+        motion = -(self.problem.A @ x)
+        y = project(layout, motion)
+        y[self.problem._vacuous_rows] = motion[self.problem._vacuous_rows]
+        if self.problem.c @ x < 0.0:
+            residual = _certificate_error(
+                motion - y, layout.largest_by_block(abs(self.problem.A) @ np.abs(x))
+            )
+            if self.problem.P is not None:
+                residual = max(
+                    residual, _certificate_error(self.problem.P @ x, abs(self.problem.P) @ np.abs(x))
+                )
+        return Answer(x, y, np.full(len(y), np.nan), -self.problem._sense * math.inf, residual)
+
+    def proves(self, certificate: Answer, tol: float) -> bool:
+        """Whether b'z, or c'x, would stay negative if each of its terms changed by `tol`."""
+        costs, vector = (
+            (self.problem.c, certificate.x)
+            if _is_ray(certificate)
+            else (self.problem._finite_b, certificate.z)
+        )
+        assert vector is not None
+        return bool(costs @ vector < -tol * (np.abs(costs) @ np.abs(vector)))
+
+    def certificate_weights(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        if answer.z is None or _is_ray(answer):
+            return None, np.abs(answer.x) * (np.abs(self.problem.c) + 1e-9 * max_norm(self.problem.c))
+        # A row's share of the columns that it helps to balance, which does not depend on its unit.
+        terms = scipy.sparse.diags_array(np.abs(answer.z)) @ abs(scipy.sparse.csr_array(self.problem.A))
+        shares = terms @ (1.0 / np.maximum(terms.sum(axis=0), 1e-300))
+        return shares + np.abs(self.problem._finite_b * answer.z), None
+
+
+def _is_ray(certificate: Answer) -> bool:
+    return bool(len(certificate.x)) and not math.isnan(certificate.x[0])
+
+
+def _certificate_error(sums: Vector, terms: Vector) -> float:
+    """The largest sum over the size of its terms, with the rounding that another order of them may have."""
+    return max_norm(np.abs(sums) / np.where(terms == 0.0, 1.0, terms)) + 4e-16
