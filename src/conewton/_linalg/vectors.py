@@ -7,7 +7,7 @@ factorization.
 import math
 
 from .._jit import kernel, number_of, rank_of
-from .._types import Vector
+from .._types import Indices, Vector
 
 
 @kernel(reorder=True, inline=False)
@@ -62,3 +62,14 @@ def multiply(vector: Vector, factor: float) -> None:
 def set_products(vector: Vector, first: Vector, second: Vector) -> None:
     for at in range(len(vector)):
         vector[at] = first[at] * second[at]
+
+
+@kernel(reorder=True)
+def spread_over_blocks(starts: Indices, sizes: Vector) -> None:
+    """Give each entry of the blocks between the starts the largest size in its block."""
+    for block in range(len(starts) - 1):
+        largest = 0.0
+        for row in range(starts[block], starts[block + 1]):
+            largest = max(largest, sizes[row])
+        for row in range(starts[block], starts[block + 1]):
+            sizes[row] = largest

@@ -1,19 +1,20 @@
-"""The units in which a cone program is solved: equilibrated matrices, and b and c of typical size 1."""
+"""The scale factors of a cone program: equilibrated matrices, and b and c of typical size 1."""
 
 import math
 
 import numpy as np
 
-from .._cones.layout import Layout
 from .._jit import Compiled, kernel, signed
 from .._linalg.rows import Rows
 from .._linalg.vectors import fill, max_norm
 from .._types import Indices, Vector
-from .equilibration import curtis_reid, equilibrate
+from .curtis_reid import fit_program
+from .ruiz import ruiz
 
-# The standard deviation of the variables' scales, in decades.
+_MOST_PASSES = 8  # Of Ruiz's method. Units that need more get Curtis and Reid's.
+# The standard deviation of the variables' factors, in decades, from which they do.
 _FAR_APART = 1.0
-# A half line whose bound exceeds the others by this factor counts as loose, and sets no unit but its own.
+# An inequality whose bound exceeds the others by this factor counts as loose, and sets no unit but its own.
 _LOOSE = 1e4
 
 
@@ -27,23 +28,26 @@ class ScaleFactors(Compiled):
     def __init__(self, size: int) -> None:
         self.of_point, self.of_residual = np.empty(size), np.empty(size)
 
-    def choose(self, P: Rows, A: Rows, c: Vector, b: Vector, layout: Layout, *, other: bool = False) -> None:
-        """Set the units for unscaled data. With `other`, take the scaling that would be passed over."""
+    @kernel(allocates=True)
+    def choose(self, P: Rows, A: Rows, c: Vector, b: Vector, zero: int, starts: Indices, other: bool) -> None:
+        """Set the factors for unscaled data. With `other`, take the scaling that would be passed over."""
         # Where the user's units are far apart, equilibration stops at a balance that still reflects them.
-        if (self._balance(P, A, c, b, layout.zero, layout.block_starts, True) > _FAR_APART) != other:
-            firm = np.where(self.of_residual[len(c) :] == b, 0.0, b)  # A loose bound is its own unit.
-            curtis_reid(P, A, firm, c, layout, self.of_point)
-            self._balance(P, A, c, b, layout.zero, layout.block_starts, False)
+        if (self._balance(P, A, c, b, zero, starts, True) > _FAR_APART) != other:
+            firm = self.of_residual[len(c) :]
+            for row in range(len(b)):  # A loose bound is its own unit.
+                firm[row] = 0.0 if firm[row] == b[row] else b[row]
+            fit_program(P, A, firm, c, starts, self.of_point)
+            self._balance(P, A, c, b, zero, starts, False)
 
-    @kernel(reorder=True)
+    @kernel(reorder=True, inline=False)
     def _balance(
         self, P: Rows, A: Rows, c: Vector, b: Vector, zero: int, starts: Indices, afresh: bool
     ) -> float:
-        """Set the units from the scales in `of_point`, and return the spread of those of the variables."""
+        """Set the factors from those in `of_point`, and return the spread of those of the variables."""
         scales, work, size = self.of_point, self.of_residual, len(c)
         if afresh:
             fill(scales, 1.0)
-        equilibrate(P, A, starts, scales, work[:size])
+        ruiz(P, A, c[:0], starts[:1], starts, _MOST_PASSES, True, scales, work[:size])
         total = squares = 0.0
         for column in range(size):
             logarithm = math.log10(scales[column])
@@ -55,19 +59,19 @@ class ScaleFactors(Compiled):
         primal = typical_size(work[size:]) or 1.0
         dual = max(typical_size(work[:size]), primal * _typical_curvature(P, scales)) or 1.0
         self.objective = primal * dual
-        for line in range(len(scales)):
-            row = line - size
-            if zero <= row < starts[0] and b[row] * scales[line] > loose:
-                work[line] = b[row]
+        for index in range(len(scales)):
+            row = index - size
+            if zero <= row < starts[0] and b[row] * scales[index] > loose:
+                work[index] = b[row]
             else:
-                work[line] = (dual if row < 0 else primal) / scales[line]
-            scales[line] = self.objective / work[line]
+                work[index] = (dual if row < 0 else primal) / scales[index]
+            scales[index] = self.objective / work[index]
         return math.sqrt(max(squares / size - (total / size) * (total / size), 0.0)) if size else 0.0
 
 
 @kernel(reorder=True)
 def _set_loose_aside(b: Vector, first: int, end: int) -> float:
-    """Zero the bounds of the half lines that are far above the rest of b, and return the limit.
+    """Zero the bounds of the inequalities that are far above the rest of b, and return the limit.
 
     A positive bound holds at x = 0, so it does not show that x must be large. Going up from what the other
     rows need, the loose ones start at the first wide gap.

@@ -9,8 +9,7 @@ from ..._cones.layout import Layout
 from ..._jit import Compiled, kernel, number_of, rank_of
 from ..._kkt.kkt import NewtonMatrix, NewtonSystem
 from ..._linalg.rows import Rows
-from ..._linalg.vectors import add_multiple, dot, fill, max_norm, norm, set_multiple
-from ..._termination.componentwise import spread_over_blocks
+from ..._linalg.vectors import add_multiple, dot, fill, max_norm, norm, set_multiple, spread_over_blocks
 from ..._types import Indices, Vector
 
 # The user's test can be blind to rows and costs in small units, so the balanced errors count as well.

@@ -118,7 +118,10 @@ class ScaledProgram(ScaledSystem):
 
     def _choose_units(self) -> None:
         """The reduced matrices and vectors are unscaled when this is called."""
-        self._units.choose(self._P, self._A, self._c, self._b, self._layout, other=self._second_attempt)
+        layout = self._layout
+        self._units.choose(
+            self._P, self._A, self._c, self._b, layout.zero, layout.block_starts, self._second_attempt
+        )
 
     def _scale_vectors(self) -> None:
         equations, problem = self.equations, self.problem
