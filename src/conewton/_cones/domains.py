@@ -11,6 +11,8 @@ from .layout import Cones, Layout
 from .smoothing import smoothed_split
 from .spectral import SpectralOperator
 
+_DIFFERENCE = 1e-4  # Relative to mu: near the cube root of the machine precision.
+
 
 class Split(NamedTuple):
     """`slope` is the Jacobian of x in v, and `rest` the eigenvalues of the identity less it."""
@@ -42,6 +44,15 @@ class ConeDomain:
         parts = smoothed_split(self.layout, -v, mu)
         return Split(parts.minus, parts.plus, parts.minus_slope, parts.plus_slope.eigenvalues)
 
+    def mu_derivative(self, v: Vector, mu: float) -> Vector:
+        """The derivative of x in mu > 0. Nonsymmetric and semidefinite cones take a central difference."""
+        if not self.layout.further:
+            return smoothed_split(self.layout, -v, mu).mu_derivative()
+        above, below = (self.split(v, mu * (1.0 + step)) for step in (_DIFFERENCE, -_DIFFERENCE))
+        # The smaller part loses fewer digits.
+        change = np.where(np.abs(above.x) < np.abs(above.y), above.x - below.x, above.y - below.y)
+        return change / (2.0 * _DIFFERENCE * mu)
+
 
 class BoxDomain:
     def __init__(self, lower: Vector, upper: Vector) -> None:
@@ -62,6 +73,10 @@ class BoxDomain:
         x, y, slope, rest = np.empty((4, len(v)))
         _split_box(self.lower, self.upper, v, float(mu), x, y, slope, rest)
         return Split(x, y, SpectralOperator(self.layout, slope, self._no_direction), rest)
+
+    def mu_derivative(self, v: Vector, mu: float) -> Vector:
+        """The derivative of x in mu > 0."""
+        return 2.0 * mu / np.hypot(v - self.lower, 2.0 * mu) - 2.0 * mu / np.hypot(self.upper - v, 2.0 * mu)
 
 
 Domain = ConeDomain | BoxDomain

@@ -1,4 +1,4 @@
-"""The normal map of a complementarity problem over a box or a product of cones."""
+"""The smoothed system of a user's function over a box or a product of cones, in scaled variables."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..._cones.blocks import BlockDiagonal
 from ..._cones.domains import Domain
 from ..._kkt.general import GeneralSystem, in_best_format
 from ..._linalg.vectors import max_norm
@@ -18,8 +17,8 @@ from ..._scaling.jacobians import (
     reciprocal,
     scaled_matrix,
 )
-from ..._types import Dense, Matrix, Vector
-from .normal_map import Iterate, NormalMap, rms
+from ..._types import Matrix, Vector
+from .system import FactoredSystem, Iterate, rms
 
 # The scales are renewed when a row has shrunk by this factor.
 _DRIFT = 1e-3
@@ -53,14 +52,14 @@ class Model(NamedTuple):
         return np.where(low <= high, low, lower), np.where(low <= high, high, upper)
 
 
-class FunctionMap(NormalMap):
+class FunctionMap(FactoredSystem):
     """The model, scaled at a point x of its domain where F has the finite `value`."""
 
     def __init__(
         self, model: Model, newton: GeneralSystem, x: Vector, value: Vector, scaling: Scaling
     ) -> None:
         self.affine = model.affine
-        self._model, self._newton, self._inside = model, newton, model.inner_bounds()
+        self._model, self._inside = model, model.inner_bounds()
         jacobian = in_best_format(model.jacobian(x, value, None))
         rows, units = _scales(model, jacobian, x, value, scaling)
         if (
@@ -74,7 +73,7 @@ class FunctionMap(NormalMap):
         size = max(_size(x / units), _size(natural))
         size = size if 1e-100 < size < math.inf else 1.0
         self._rows, self._units = rows / size, units * size
-        self._domain = model.domain.scaled(self._units)
+        super().__init__(model.domain.scaled(self._units), newton)
         self._origin = x / self._units, self._rows * value
         self._jacobian = scaled_matrix(jacobian, self._rows, self._units)
         self._first_sizes = self._sizes = np.zeros(0) if self.affine else self._row_sizes(value)
@@ -82,9 +81,9 @@ class FunctionMap(NormalMap):
     def first_iterate(self, least_mu: float = 1e-12) -> Iterate:
         """An iterate near the point that set the scales, with mu the size of its residual."""
         x, y = self._origin
-        mu = min(max(rms(self._domain.natural_residual(x, y)), least_mu), 1.0)
+        mu = min(max(rms(self.domain.natural_residual(x, y)), least_mu), 1.0)
         # Near a solution x - y is right. Far from one it would move x, perhaps out of the domain of F.
-        projection = self._domain.project(x - y)
+        projection = self.domain.project(x - y)
         candidates = [x, x + (x - y - projection)]
         for smoothing in (mu, 1e-2 * mu, 1e-4 * mu, 1e-12 * mu):
             best = min((self.at(v, smoothing) for v in candidates), key=lambda iterate: rms(iterate.residual))
@@ -92,48 +91,30 @@ class FunctionMap(NormalMap):
                 break
         return best
 
-    def at(self, v: Vector, mu: float) -> Iterate:
-        split = self._domain.split(v, mu)
-        x = np.minimum(np.maximum(self._units * split.x, self._inside[0]), self._inside[1])
+    def evaluate(self, x: Vector) -> tuple[Vector, tuple[Vector, Vector]]:
+        """The state is x and F(x) in the user's units."""
+        x = np.minimum(np.maximum(self._units * x, self._inside[0]), self._inside[1])
         value = self._model.value(x) if max_norm(x) < 1e300 else np.full(len(x), np.nan)
-        return Iterate(v, mu, split.x, self._rows * value - split.y, (x, value, split))
-
-    def factor(self, iterate: Iterate, epsilon: float) -> bool:
-        self._differentiate(iterate)
-        split = iterate.state[2]
-        self._slope, self._epsilon = split.slope, epsilon
-        right = split.slope.with_eigenvalues(epsilon * split.slope.eigenvalues + split.rest)
-        return self._newton.factor(self._jacobian, split.slope, right)
-
-    def solve(self, rhs: Vector) -> Vector:
-        """Solve for the step dx = D dv of x, where D is its slope; that of y is then J dx less `rhs`."""
-        step = self._newton.solve(self._slope @ rhs)
-        return step + (rhs - self._jacobian @ step - self._epsilon * step)
+        return self._rows * value, (x, value)
 
     def measure(self, iterate: Iterate) -> tuple[Point, float]:
-        x, value, _ = iterate.state
+        x, value = iterate.state
         return self._model.point(x), self._model.error(x, value)
 
     def is_badly_scaled(self) -> bool:
         return bool((self._sizes < _DRIFT * self._first_sizes).any())
 
-    def dense_jacobian(self, iterate: Iterate) -> Dense:
-        """The Jacobian of the residual in v, J D + I - D."""
-        self._differentiate(iterate)
-        jacobian = self._jacobian if isinstance(self._jacobian, np.ndarray) else self._jacobian.toarray()
-        identity = np.eye(len(jacobian))
-        return (BlockDiagonal.of(iterate.state[2].slope) @ (jacobian.T - identity)).T + identity
-
-    def _differentiate(self, iterate: Iterate) -> None:
+    def jacobian(self, iterate: Iterate) -> Matrix:
         if not self.affine:
-            x, value, _ = iterate.state
+            x, value = iterate.state
             jacobian = in_best_format(self._model.jacobian(x, value, self._units))
             self._jacobian = scaled_matrix(jacobian, self._rows, self._units)
             self._sizes = self._row_sizes(value)
+        return self._jacobian
 
     def _row_sizes(self, value: Vector) -> Vector:
         sizes = largest_entries(self._jacobian, 1) + np.abs(self._rows * value)
-        return np.minimum(self._domain.layout.largest_by_block(sizes), 1.0)
+        return np.minimum(self.domain.layout.largest_by_block(sizes), 1.0)
 
 
 def _scales(

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._types import Vector
 from ..monitor import Monitor
-from .normal_map import Iterate, NormalMap, rms
 from .proximal_newton import line_search
+from .system import Iterate, SmoothedSystem, rms
 
 _FIRST_S = math.log(10.0)
 _LAST_S = math.log(1e-13)
@@ -25,7 +25,7 @@ _ESCAPED = 1e6
 
 
 def follow_homotopy(
-    system: NormalMap, start: Iterate, finish: Callable[[Iterate], object], monitor: Monitor, budget: int
+    system: SmoothedSystem, start: Iterate, finish: Callable[[Iterate], object], monitor: Monitor, budget: int
 ) -> None:
     """Follow the curve for `budget` factorizations, and try to `finish` each time e^s has fallen tenfold."""
     curve = _Curve(system, start, monitor)
@@ -42,7 +42,7 @@ def follow_homotopy(
             arc *= 0.4
             continue
         iterate, s, tangent = found
-        system.record(iterate, monitor, "homotopy", arc)
+        system.record(iterate, monitor, arc)
         arc = min(arc * (2.0, 1.5, 1.0, 0.7)[corrections - 1], 1.0)
         if s < milestone:
             milestone = s - math.log(10.0)
@@ -55,7 +55,7 @@ _Located = tuple[Iterate, float, Vector]
 class _Curve:
     """Tangents hold v's part, then s's. Lengths in v are relative to the size of v."""
 
-    def __init__(self, system: NormalMap, start: Iterate, monitor: Monitor) -> None:
+    def __init__(self, system: SmoothedSystem, start: Iterate, monitor: Monitor) -> None:
         self._system, self._monitor, self._centre, self._largest_mu = system, monitor, start.x, start.mu
         self.factorizations = 0
 

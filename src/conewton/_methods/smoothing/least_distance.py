@@ -26,8 +26,8 @@ from ..._scaling.jacobians import equilibrate, largest_entries, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
 from ..stages import Context
-from .normal_map import rms
 from .restarts import Budget, random_starts
+from .system import rms
 
 _PATIENCE = 15  # Steps without halving the distance.
 _LONGEST_STEP = 10.0  # Relative to the point.

@@ -1,4 +1,4 @@
-"""Regularized smoothing Newton steps on a normal map.
+"""Regularized smoothing Newton steps on the smoothed system.
 
 Each stage solves F(x) + epsilon (x - centre) = y for one mu, roughly. The next stage is centred on that
 answer and has a smaller mu, though never far below the residual. epsilon is a multiple of mu, which grows
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..._linalg.vectors import max_norm
 from ..._types import Vector
 from ..monitor import Monitor
-from .normal_map import Iterate, NormalMap, rms
+from .system import Iterate, SmoothedSystem, rms
 
 # A step may be this many times as long as the point, where F is not affine.
 _LONGEST_STEP = 10.0
@@ -47,7 +47,7 @@ class Ending(Enum):
 
 
 def proximal_newton(
-    system: NormalMap, iterate: Iterate, monitor: Monitor, tuning: Tuning, phase: str = "smoothing"
+    system: SmoothedSystem, iterate: Iterate, monitor: Monitor, tuning: Tuning
 ) -> tuple[Ending, Iterate]:
     """Iterate until the monitor ends the solve, or return why that is hopeless and the last iterate."""
     stage = _Stage(iterate.x, tuning)
@@ -57,7 +57,7 @@ def proximal_newton(
         if progress.idle >= (8 if max(iterate.mu, unregularized) <= rounding else tuning.patience):
             return Ending.ROUNDING if unregularized <= rounding else Ending.STALLED, iterate
         if progress.is_creeping(iterate.mu):
-            _full_newton_steps(system, iterate, monitor, phase)
+            _full_newton_steps(system, iterate, monitor)
         iterate = stage.advance(system, iterate, rounding)
 
         epsilon = stage.epsilon(iterate.mu)
@@ -68,7 +68,7 @@ def proximal_newton(
         if system.factor(iterate, epsilon):
             step, bound = -system.solve(target), _SLACK * max(stage.recent)
             iterate, stage.length = line_search(system, iterate, step, epsilon, stage.centre, bound, monitor)
-        progress.note(system.record(iterate, monitor, phase, stage.length), iterate)
+        progress.note(system.record(iterate, monitor, stage.length), iterate)
         if system.is_badly_scaled():
             return Ending.BADLY_SCALED, iterate
 
@@ -84,7 +84,7 @@ class _Stage:
     def epsilon(self, mu: float) -> float:
         return max(self._weight * mu, _LEAST_EPSILON * max(self._weight, 1.0))
 
-    def advance(self, system: NormalMap, iterate: Iterate, rounding: float) -> Iterate:
+    def advance(self, system: SmoothedSystem, iterate: Iterate, rounding: float) -> Iterate:
         """Begin the next stage if this one is solved or has failed, and return the iterate at its mu."""
         tuning, mu = self._tuning, iterate.mu
         residual = rms(iterate.regularized(self.epsilon(mu), self.centre))
@@ -109,7 +109,7 @@ class _Stage:
         return _resmoothed(system, iterate, mu)
 
 
-def _resmoothed(system: NormalMap, iterate: Iterate, mu: float) -> Iterate:
+def _resmoothed(system: SmoothedSystem, iterate: Iterate, mu: float) -> Iterate:
     """The iterate at a new mu, or as near to it as F allows: more smoothing moves x, and F may be steep."""
     for _ in range(0 if mu == iterate.mu else 4):
         trial = system.at(iterate.v, mu)
@@ -121,7 +121,7 @@ def _resmoothed(system: NormalMap, iterate: Iterate, mu: float) -> Iterate:
     return iterate
 
 
-def _full_newton_steps(system: NormalMap, iterate: Iterate, monitor: Monitor, phase: str) -> None:
+def _full_newton_steps(system: SmoothedSystem, iterate: Iterate, monitor: Monitor) -> None:
     """Full steps with next to no smoothing, for as long as they converge fast.
 
     Near a degenerate solution of a problem that is not monotone, the smoothed equation may have no zero.
@@ -133,7 +133,7 @@ def _full_newton_steps(system: NormalMap, iterate: Iterate, monitor: Monitor, ph
         if not residual < (previous if steps == 1 else 0.2 * previous):
             return
         if steps:
-            system.record(iterate, monitor, phase, 1.0)
+            system.record(iterate, monitor, 1.0)
         monitor.factorizations += 1
         if not system.factor(iterate, epsilon):
             return
@@ -144,7 +144,7 @@ def _full_newton_steps(system: NormalMap, iterate: Iterate, monitor: Monitor, ph
 
 
 def line_search(
-    system: NormalMap,
+    system: SmoothedSystem,
     iterate: Iterate,
     step: Vector,
     epsilon: float,

@@ -15,9 +15,9 @@ from .function_map import FunctionMap, Model, Scaling
 from .homotopy import follow_homotopy
 from .least_distance import LeastDistance, Step
 from .model import model_of
-from .normal_map import Iterate, rms
 from .proximal_newton import Ending, Tuning, proximal_newton
 from .restarts import Budget, random_starts
+from .system import Iterate, rms
 
 # Restarts take turns without the proximal term, which gives some games spurious solutions far away.
 _TUNINGS = Tuning(patience=25), Tuning(patience=25, weight=1e-9, least_weight=1e-9, growth=1.0)
@@ -71,7 +71,7 @@ def next_start(context: Context) -> bool:
 
 def take_newton_steps(context: Context) -> None:
     search = context.shared(Search)
-    ending = search.steps.newton(search.x, search.value, search.scaling, _TUNINGS[search.number % 2], "")
+    ending = search.steps.newton(search.x, search.value, search.scaling, _TUNINGS[search.number % 2])
     search.is_rounding = ending == Ending.ROUNDING
     if search.is_rounding:
         search.budget.note_rounding()
@@ -94,7 +94,7 @@ def polish(model: Model, start: Vector, monitor: Monitor) -> None:
     search = _Search(model, GeneralSystem(model.domain.layout), monitor)
     value = model.value(start)
     if max_norm(value) < math.inf:
-        search.newton(start, value, "equilibrated", _FINISHING, "smoothing")
+        search.newton(start, value, "equilibrated", _FINISHING)
 
 
 def defined_near(
@@ -122,17 +122,17 @@ class _Search:
     def __init__(self, model: Model, newton: GeneralSystem, monitor: Monitor) -> None:
         self._model, self._newton, self._monitor = model, newton, monitor
 
-    def newton(self, x: Vector, value: Vector, scaling: Scaling, tuning: Tuning, phase: str) -> Ending:
+    def newton(self, x: Vector, value: Vector, scaling: Scaling, tuning: Tuning) -> Ending:
         """Newton steps, with new scales whenever the old ones no longer fit or rounding error prevails."""
         monitor, rounded = self._monitor, False
         if not monitor.history:
-            monitor.record(self._model.point(x), phase=phase, estimate=self._model.error(x, value))
+            monitor.record(self._model.point(x), estimate=self._model.error(x, value))
         for _ in range(_MOST_RESCALINGS):
             system = FunctionMap(self._model, self._newton, x, value, scaling)
             iterate = system.first_iterate()
             if rms(iterate.residual) == math.inf:
                 break
-            ending, iterate = proximal_newton(system, iterate, monitor, tuning, phase)
+            ending, iterate = proximal_newton(system, iterate, monitor, tuning)
             # After coming a long way, a stall may be the fault of the old scales.
             came_far = system.measure(iterate)[1] < 1e-3 * self._model.error(x, value)
             if (ending == Ending.STALLED and not came_far) or (ending == Ending.ROUNDING and rounded):
@@ -149,12 +149,12 @@ class _Search:
         for mu, most_steps in ((1e-2, 10), (1e-12, 50)):
             v = _least_squares(system, v, mu, most_steps, self._monitor)
         if self._monitor.best_residual < 0.1 * before:
-            x, value, _ = system.at(v, mu).state
-            self.newton(x, value, scaling, _FINISHING, "smoothing")
+            x, value = system.at(v, mu).state
+            self.newton(x, value, scaling, _FINISHING)
 
     def homotopy(self, x: Vector, value: Vector, scaling: Scaling, budget: int) -> None:
         def finish(iterate: Iterate) -> None:
-            self.newton(iterate.state[0], iterate.state[1], scaling, _FINISHING, "smoothing")
+            self.newton(iterate.state[0], iterate.state[1], scaling, _FINISHING)
 
         system = FunctionMap(self._model, self._newton, x, value, scaling)
         follow_homotopy(system, system.first_iterate(0.1), finish, self._monitor, budget)
@@ -162,7 +162,7 @@ class _Search:
 
 def _least_squares(system: FunctionMap, v: Vector, mu: float, most_steps: int, monitor: Monitor) -> Vector:
     def record(step: Step) -> None:
-        system.record(system.at(step.x, mu), monitor, "least squares", step.length)
+        system.record(system.at(step.x, mu), monitor, step.length)
 
     search = LeastDistance(
         Cones(zero=len(v))._layout,
