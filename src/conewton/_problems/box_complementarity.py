@@ -1,6 +1,7 @@
 """The complementarity problem over a box, also called the mixed complementarity problem."""
 
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
@@ -9,9 +10,19 @@ from numpy.typing import ArrayLike
 from .._cones.layout import Cones
 from .._derivatives.differences import Bounds
 from .._derivatives.functions import Derivative, Function, UserFunction
-from .._types import Matrix, Vector
+from .._types import Matrix, Sparse, Vector
 from .._validation import as_vector
 from .base import ComplementaritySystem, Point, Problem
+
+
+class SideRows(NamedTuple):
+    """A model's rows that are paired with no variable: ``lower <= value(x) <= upper``."""
+
+    value: Callable[[Vector], Vector]
+    jacobian: Callable[[Vector], Sparse]
+    lower: Vector
+    upper: Vector
+    names: Sequence[str] | None = None
 
 
 class BoxComplementarity(Problem):
@@ -40,6 +51,9 @@ class BoxComplementarity(Problem):
     _kind = "BoxComplementarity"
     _fixed = ("F", "jac")
     _data = ("lower", "upper")
+    # A file may ask more of a solution: that F suit wider bounds than x has, and that other rows hold.
+    _condition_bounds: Bounds | None = None
+    _side_rows: SideRows | None = None
 
     def __init__(
         self,
