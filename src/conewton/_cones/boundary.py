@@ -1,4 +1,4 @@
-"""The *inverse_step* of a semidefinite step: one over its length to the boundary, if above `closest`."""
+"""One over the length of a semidefinite step to the boundary, or `floor` if that is more."""
 
 import math
 
@@ -13,29 +13,29 @@ dsymv, dsterf, dsyev = routine("blas", "dsymv"), routine("lapack", "dsterf"), ro
 
 # Above this order the Lanczos method gives an estimate.
 LARGEST_EXACT = 32
-_LANCZOS_STEPS = 60
+_LANCZOS_STEPS = 60  # The extreme eigenvalue has three digits long before.
 FINE = 2e-3  # The accuracy of an estimate that a step relies on.
 
 
 @kernel(allocates=True, reorder=True)
-def weighted_inverse_step(blocks: Triangles, weights: Vector, step: Vector, closest: float) -> float:
+def weighted_inverse_step(blocks: Triangles, weights: Vector, step: Vector, floor: float) -> float:
     """From the identity, of a step of all blocks that is multiplied by the weights entry by entry."""
     matrix, work = blocks.space()
     for block in range(len(blocks.orders)):
         n, row = blocks.orders[block], blocks.rows[block]
         for i in range(n):
-            line, own, factors = matrix[i * n :], step[row:], weights[row:]
+            entries, own, factors = matrix[i * n :], step[row:], weights[row:]
             for j in range(i):
-                line[j] = ROOT_HALF * own[j] * factors[j]
-            line[i] = own[i] * factors[i]
+                entries[j] = ROOT_HALF * own[j] * factors[j]
+            entries[i] = own[i] * factors[i]
             row += i + 1
-        closest = inverse_step_beside(matrix, work[:0], n, closest, FINE, work)
-    return closest
+        floor = inverse_step_beside(matrix, work[:0], n, floor, FINE, work)
+    return floor
 
 
 @kernel(allocates=True, reorder=True)
 def inverse_step_beside(
-    step: Vector, root: Vector, n: int, closest: float, accuracy: float, work: Vector
+    step: Vector, root: Vector, n: int, floor: float, accuracy: float, work: Vector
 ) -> float:
     """From R'R for an upper triangle R, or from the identity if that is empty. The step is spoilt."""
     if len(root) and n <= LARGEST_EXACT:
@@ -45,26 +45,26 @@ def inverse_step_beside(
         root = root[:0]
     total = 0.0
     for i in range(n):
-        line = step[i * n :]
+        entries = step[i * n :]
         for j in range(i + 1):
-            total += line[j] * line[j]
+            total += entries[j] * entries[j]
     if not total < math.inf:
         return math.inf
-    if not total or (not len(root) and 2.0 * total <= closest * closest):
-        return closest
+    if not total or (not len(root) and 2.0 * total <= floor * floor):
+        return floor
     if n > LARGEST_EXACT:
-        return max(closest, -_least_eigenvalue(step, root, n, accuracy, work))
+        return max(floor, -_least_eigenvalue(step, root, n, accuracy, work))
     # Most of many blocks set no limit, which a Cholesky factor shows at a fraction of the cost.
     info = np.empty(1, np.int32)
     for i in range(n):
         for at in range(i * n, i * n + i + 1):
             work[at] = step[at]
-        work[i * n + i] += closest
+        work[i * n + i] += floor
     dpotrf(UPPER, n, work, n, info)
     if not info[0]:
-        return closest
+        return floor
     dsyev(PLAIN, UPPER, n, step, n, work, (work, n), 3 * n, info)
-    return max(closest, -work[0])
+    return max(floor, -work[0])
 
 
 @kernel(allocates=True, reorder=True)
@@ -74,7 +74,7 @@ def _least_eigenvalue(matrix: Vector, root: Vector, n: int, accuracy: float, wor
     old, vector, new, solved, rest = work[:n], work[n:], work[2 * n :], work[3 * n :], work[4 * n :]
     diagonal, beside, values, spoilt = rest[:most], rest[most:], rest[2 * most :], rest[3 * most :]
     length, least, change = 0.0, math.inf, 0.0
-    for at in range(n):
+    for at in range(n):  # A fixed start with no structure.
         vector[at], new[at] = 0.0, (at * at * 7919 + 104729 * at + 13) % 1009 - 504.5
         length += new[at] * new[at]
     length = math.sqrt(length)

@@ -116,11 +116,11 @@ class HkmBlocks(Compiled):
         return has_entries
 
     @kernel(allocates=True, reorder=True)
-    def inverse_step(self, step: Vector, is_of_z: bool, closest: float, accuracy: float) -> float:
-        """One over the length to the boundary, if that is above `closest`."""
+    def inverse_step(self, step: Vector, is_of_z: bool, floor: float, accuracy: float) -> float:
+        """One over the length to the boundary, if that is above `floor`."""
         blocks, roots = self.blocks, self._roots[len(self.dense) * is_of_z :]
         for block in range(len(blocks.orders)):
             n, root = blocks.orders[block], roots[blocks.squares[block] :]
             unpack(step[blocks.rows[block] :], n, blocks.work)
-            closest = inverse_step_beside(blocks.work, root, n, closest, accuracy, blocks.work[n * n :])
-        return closest
+            floor = inverse_step_beside(blocks.work, root, n, floor, accuracy, blocks.work[n * n :])
+        return floor

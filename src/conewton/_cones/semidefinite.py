@@ -17,6 +17,9 @@ from .boundary import LARGEST_EXACT, weighted_inverse_step
 from .cone import Cone, Extent, Place, Split, Step
 from .triangles import ROOT_HALF, Triangles
 
+# A step that leaves the cone shrinks by this factor, until it keeps a share of the point or is negligible.
+_BACKTRACK, _KEPT_SHARE, _SHORTEST = 0.95, 1e-5, 1e-10
+
 
 class Semidefinite(Cone):
     """Each method calls a few kernels that go through all the matrices."""
@@ -46,12 +49,12 @@ class Semidefinite(Cone):
     def __init__(self, shapes: Sequence[int], place: Place) -> None:
         self.weights, self.frames, orders = place.weights, place.frames, np.array(shapes, np.int64)
         self.triangles = triangles = Triangles(orders)
-        size, area, degree = triangles.rows.item(-1), triangles.squares.item(-1), triangles.lines.item(-1)
+        size, area, degree = triangles.rows.item(-1), triangles.squares.item(-1), triangles.spectra.item(-1)
         self.rows, self._frames = slice(place.row, place.row + size), slice(place.frame, place.frame + area)
         self._eigenvalues = slice(place.eigenvalue, place.eigenvalue + size)
         self.every, self._large = np.arange(len(orders)), np.flatnonzero(orders > LARGEST_EXACT)
-        line = np.arange(degree) - np.repeat(triangles.lines[:-1], orders)
-        self.diagonal = np.repeat(triangles.rows[:-1], orders) + line * (line + 3) // 2
+        index = np.arange(degree) - np.repeat(triangles.spectra[:-1], orders)
+        self.diagonal = np.repeat(triangles.rows[:-1], orders) + index * (index + 3) // 2
         self.values, self.factors, self.inverses = np.empty(degree), np.empty(area), np.empty(area)
         self._means, self._inverse_roots, self._spare = np.empty(size), np.empty(size), np.empty(size)
 
@@ -171,19 +174,20 @@ class Semidefinite(Cone):
         z[self.diagonal] += along * self.values
         np.add(step.target[self.rows], z, out=y)
         np.negative(y, out=y)
-        closest = weighted_inverse_step(self.triangles, self._inverse_roots, y, 0.0)
-        return weighted_inverse_step(self.triangles, self._inverse_roots, z, closest)
+        inverse_step = weighted_inverse_step(self.triangles, self._inverse_roots, y, 0.0)
+        return weighted_inverse_step(self.triangles, self._inverse_roots, z, inverse_step)
 
     def shorten(self, step: Step, length: float) -> float:
         """Make sure of the large matrices, whose way to the boundary is an estimate."""
         if len(self._large):
             outside = np.zeros(len(self.every), bool)
             for part in (step.y, step.z):
-                while length > 1e-10:
-                    self.triangles.find_outside(self._large, self._moved(part, length, 1.0 - 1e-5), outside)
+                while length > _SHORTEST:
+                    point = self._moved(part, length, 1.0 - _KEPT_SHARE)
+                    self.triangles.find_outside(self._large, point, outside)
                     if not outside.any():
                         break
-                    length *= 0.95
+                    length *= _BACKTRACK
         return length
 
     def discount(self, allowance: float, power: float, errors: Vector) -> None:

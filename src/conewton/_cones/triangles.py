@@ -26,19 +26,19 @@ SMALL = 80
 class Triangles(Compiled):
     """Matrix k has `orders[k]`, and starts at `rows[k]` in a vector and `squares[k]` among square matrices.
 
-    Its eigenvalues start at `lines[k]`. Methods take the numbers of the matrices to work on, as `chosen`.
+    Its eigenvalues start at `spectra[k]`. Methods take the numbers of the matrices to work on, as `chosen`.
     """
 
     orders: Integers
     rows: Integers
     squares: Integers
-    lines: Integers
+    spectra: Integers
     largest: int
     work: Vector  # Empty until `reserve`, so that threads may share the object.
 
     def __init__(self, orders: Integers) -> None:
         self.orders, self.largest = orders, int(orders.max())
-        self.rows, self.squares, self.lines = (
+        self.rows, self.squares, self.spectra = (
             np.append(0, np.cumsum(sizes)) for sizes in (orders * (orders + 1) // 2, orders * orders, orders)
         )
         self.work = np.empty(0)
@@ -83,14 +83,14 @@ class Triangles(Compiled):
         for block in chosen:
             n, frame = self.orders[block], frames[self.squares[block] :]
             unpack(vector[self.rows[block] :], n, frame)
-            _eigen(frame, n, values[self.lines[block] :], work, integers)
+            _eigen(frame, n, values[self.spectra[block] :], work, integers)
 
     @kernel(allocates=True, reorder=True)
     def compose(self, chosen: Integers, values: Vector, frames: Vector, vector: Vector) -> None:
         """The matrices with these eigenvalues and eigenvectors."""
         matrix, half = self.space()
         for block in chosen:
-            n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.lines[block] :]
+            n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.spectra[block] :]
             first, end = 0, n
             while end > 1 and own[end - 1] == 0.0:
                 end -= 1
@@ -123,11 +123,11 @@ class Triangles(Compiled):
     def pair(self, values: Vector, multiply: bool, pairs: Vector) -> None:
         """For each entry (i, j), the product or the mean of the values i and j."""
         for block in range(len(self.orders)):
-            own, row = values[self.lines[block] :], self.rows[block]
+            own, row = values[self.spectra[block] :], self.rows[block]
             for i in range(self.orders[block]):
-                line = pairs[row:]
+                entries = pairs[row:]
                 for j in range(i + 1):
-                    line[j] = own[i] * own[j] if multiply else 0.5 * (own[i] + own[j])
+                    entries[j] = own[i] * own[j] if multiply else 0.5 * (own[i] + own[j])
                 row += i + 1
 
     @kernel(allocates=True, reorder=True)
@@ -152,7 +152,7 @@ class Triangles(Compiled):
         """
         (root, work), integers = self.space(), np.empty(4 + 5 * self.largest, np.int32)
         for block in range(len(self.orders)):
-            n, own = self.orders[block], values[self.lines[block] :]
+            n, own = self.orders[block], values[self.spectra[block] :]
             factor, inverse = factors[self.squares[block] :], inverses[self.squares[block] :]
             unpack(y[self.rows[block] :], n, root)
             unpack(z[self.rows[block] :], n, factor)
@@ -178,7 +178,7 @@ class Triangles(Compiled):
         """Replace square matrices by their left singular vectors."""
         work, info = np.empty(70 * self.largest), np.empty(1, np.int32)
         for block in range(len(self.orders)):
-            n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.lines[block] :]
+            n, frame, own = self.orders[block], frames[self.squares[block] :], values[self.spectra[block] :]
             dgesvd(_OVERWRITE, PLAIN, n, n, frame, n, own, work, 1, work, 1, work, len(work), info)
 
 
@@ -186,19 +186,19 @@ class Triangles(Compiled):
 def unpack(triangle: Vector, n: int, matrix: Vector) -> None:
     """Fill the upper triangle of a square matrix."""
     for i in range(n):
-        line, own = matrix[i * n :], triangle[i * (i + 1) // 2 :]
+        entries, own = matrix[i * n :], triangle[i * (i + 1) // 2 :]
         for j in range(i):
-            line[j] = ROOT_HALF * own[j]
-        line[i] = own[i]
+            entries[j] = ROOT_HALF * own[j]
+        entries[i] = own[i]
 
 
 @kernel(reorder=True)
 def pack(matrix: Vector, n: int, factor: float, triangle: Vector) -> None:
     for i in range(n):
-        line, own = matrix[i * n :], triangle[i * (i + 1) // 2 :]
+        entries, own = matrix[i * n :], triangle[i * (i + 1) // 2 :]
         for j in range(i):
-            own[j] = 2.0 * ROOT_HALF * factor * line[j]
-        own[i] = factor * line[i]
+            own[j] = 2.0 * ROOT_HALF * factor * entries[j]
+        own[i] = factor * entries[i]
 
 
 @kernel(reorder=True)
@@ -245,9 +245,9 @@ def _work_size(n: int) -> int:
 def _eigen(matrix: Vector, n: int, values: Vector, work: Vector, integers: NDArray[np.int32]) -> None:
     total = 0.0
     for i in range(n):
-        line = matrix[i * n :]
+        entries = matrix[i * n :]
         for j in range(i + 1):
-            total += abs(line[j])
+            total += abs(entries[j])
     integers[0] = 1
     if total < math.inf:
         room = _work_size(n) - n * n

@@ -30,14 +30,14 @@ class HkmSystem(Compiled):
     unknowns: Vector  # Of the reduced matrix: its right side, which the caller turns into its solution.
     variables: int
     first: int  # The first row of the blocks.
-    _has_cones: bool  # Among the others. Only half lines tell the two lengths apart.
+    _has_cones: bool  # Among the others. Only the orthant tells the two lengths apart.
     _P: Rows
     _A: Rows
     _kept: Integers
     _own_rows: Integers
     _own_columns: Integers
     _own_values: Vector
-    _sparse_lines: Integers  # The equations that give the steps of S.
+    _sparse_equations: Integers  # The equations that give the steps of S.
     _residual: Vector
     _errors: Vector
     _change: Vector
@@ -54,13 +54,13 @@ class HkmSystem(Compiled):
             matrix.own_values,
         )
         is_needed, constants = np.zeros(len(b) - self.first, bool), b.copy()
-        counts = np.diff(plan.pointers[plan.members])
+        counts = np.diff(plan.pointers[plan.matrices])
         is_needed[plan.rows + np.repeat(cone.triangles.rows[:-1], counts)] = True
         constants[plan.own_rows] = c[matrix.own_columns]
         is_filled = is_needed | (constants[cone.rows] != 0.0)
         is_filled[cone.diagonal] = True
         self.blocks = HkmBlocks(cone.triangles, plan.is_dual, is_filled, is_needed)
-        self._sparse_lines = np.append(matrix.own_columns, size + np.arange(len(b))[matrix.primal_rows])
+        self._sparse_equations = np.append(matrix.own_columns, size + np.arange(len(b))[matrix.primal_rows])
         self.step, self.unknowns = Step(self.first), np.zeros(matrix.reduced.size)
         self.solution, self._residual, self._errors, self._change = np.zeros((4, size + len(b)))
         self.dy, self._dy_change = np.zeros((2, len(b)))
@@ -72,11 +72,11 @@ class HkmSystem(Compiled):
         for block in range(len(rows) - 1):
             S = (z if self.blocks.is_dual[block] else y)[self.first :]
             size = max(size, max_norm(S[rows[block] : rows[block + 1]]))
-        for line in self._sparse_lines:
-            largest = max(largest, abs(residual[line]))
+        for equation in self._sparse_equations:
+            largest = max(largest, abs(residual[equation]))
         if largest <= _NEGLIGIBLE * size:
-            for line in self._sparse_lines:
-                self._residual[line] = 0.0
+            for equation in self._sparse_equations:
+                self._residual[equation] = 0.0
 
     @kernel(reorder=True)
     def begin(self, y: Vector, z: Vector) -> None:

@@ -8,6 +8,7 @@ from .._jit import Compiled, kernel
 from .._linalg.blas import LEFT, PLAIN, TRANSPOSED, UPPER, dgemm
 from .._types import Integers, Mask, Vector
 
+# Measured: for a smaller or fuller block, BLAS on the whole matrix is faster.
 _LEAST_ORDER, _MOST_DENSITY = 48, 0.12
 # A triangle of a product is formed in this many strips.
 _STRIPS = 6

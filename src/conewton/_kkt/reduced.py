@@ -19,8 +19,10 @@ dsytrf, dsytrs = routine("lapack", "dsytrf"), routine("lapack", "dsytrs")
 
 # What an entry costs each step in either form, beside the factorization, in operations of BLAS.
 DENSE_ENTRY_WORK, SPARSE_ENTRY_WORK = 300.0, 1200.0
-# A member that the others give to within this share of its norm counts as dependent.
+# A constraint matrix that the others give to within this share of its norm counts as dependent.
 _LEAST_SHARE = 1e-14
+# The diagonal's relative shift changes by this factor, up to the limit; more would hide the matrix.
+_SHIFT_FACTOR, _MOST_SHIFT = 10.0, 1e-3
 
 
 class DenseReduced:
@@ -32,21 +34,21 @@ class DenseReduced:
         self.values, self._pivots = np.empty(size * size), np.empty(size + 1, np.int32)
         self._work = np.empty(1 if self._sign else 64 * size + 1)
         self.operations, self.solve_operations = size**3 / 3.0, 2.0 * size * size
-        self._boost = 0.0
+        self._shift = 0.0
 
     def factor(self, least_pivot: float) -> None:
         """The diagonal is raised until there is a factor. The upper triangle keeps the matrix meanwhile."""
         size, values = self.size, self.values
         if self._sign < 0.0:
             np.negative(values, out=values)
-        diagonal, boost = values[:: size + 1].copy(), 0.1 * self._boost
-        boost = boost if boost >= least_pivot else 0.0 if self._sign else least_pivot
+        diagonal, shift = values[:: size + 1].copy(), self._shift * (1.0 / _SHIFT_FACTOR)
+        shift = shift if shift >= least_pivot else 0.0 if self._sign else least_pivot
         while size:
-            values[:: size + 1] = (1.0 + boost) * diagonal
-            if _factor(values, size, bool(self._sign), self._pivots, self._work) or boost > 1e-3:
+            values[:: size + 1] = (1.0 + shift) * diagonal
+            if _factor(values, size, bool(self._sign), self._pivots, self._work) or shift > _MOST_SHIFT:
                 break
-            boost = max(10.0 * boost, 2.0 * least_pivot)
-        self._boost = boost
+            shift = max(_SHIFT_FACTOR * shift, 2.0 * least_pivot)
+        self._shift = shift
 
     def solve(self, vector: Vector) -> None:
         if self.size:
@@ -56,13 +58,13 @@ class DenseReduced:
 
 
 class OrthogonalReduced:
-    """Takes a dense matrix with the Gram matrices apart, as their square root, and factors it by two QRs.
+    """Takes a dense matrix with the Schur complement apart, as its square root, and factors it by two QRs.
 
     It costs more, but bears twice the exponent in the condition number.
     """
 
     def __init__(self, signs: Vector, sign: float) -> None:
-        """The members have the pivots of this sign, and come first."""
+        """The complement's unknowns have the pivots of this sign, and come first."""
         self._sign, self._first, self._second = (
             sign,
             np.flatnonzero(signs == sign),

@@ -1,8 +1,7 @@
 """Schur complements of semidefinite cones, formed from sparsity (Fujisawa, Kojima and Nakata 1997).
 
-A block has *members*, sparse symmetric matrices A_i that each belong to an unknown, and a factor G. It adds
-the Gram matrix of the G'A_iG, whose entries are <A_i, W A_j W> for W = GG'. The HKM direction has two
-matrices in place of W, and the *crossed* entries <A_i, X A_j W>.
+A block has a sparse symmetric constraint matrix A_i for each of its unknowns, and a factor G. It adds the
+entries <A_i, W A_j W> for W = GG'. In the HKM direction they are <A_i, X A_j W>, for two matrices X and W.
 
 Matrices are taken from the densest down, so that W A_j W is needed only on the entries of sparser ones. With
 A_j = L + L' for an L of few rows, it has low rank, and is formed whole or entry by entry, whichever is
@@ -19,7 +18,9 @@ from .._types import Dense, Indices, Integers, Vector
 dsyrk = routine("blas", "dsyrk")
 
 # The operations of BLAS that take as long as one entry of a sparse loop.
-SPARSE_ENTRY = 25.0
+_SPARSE_ENTRY = 25.0
+# A constraint matrix above this order, whose triangle is a third full, is multiplied as a dense one.
+_LEAST_DENSE_ORDER = 16
 # A pivot as small as its own rounding error would send its unknown far out, and the errors of dX with it.
 _SHIFT = 2e-16
 
@@ -29,9 +30,9 @@ class SchurComplement(Compiled):
 
     blocks: Triangles
     signs: Vector  # Of each block's contribution.
-    members: Integers  # Where each block's members start.
-    nodes: Integers  # The unknown of each member.
-    pointers: Integers  # Where each member's entries start.
+    matrices: Integers  # Where each block's constraint matrices start.
+    nodes: Integers  # The unknown of each matrix.
+    pointers: Integers  # Where each matrix's entries start.
     weights: Vector  # The entries of L.
     _rows: Indices  # Their rows and columns.
     _columns: Indices
@@ -44,16 +45,16 @@ class SchurComplement(Compiled):
         self,
         blocks: Triangles,
         signs: Vector,
-        members: Integers,
+        matrices: Integers,
         nodes: Integers,
         pointers: Integers,
         rows: Integers,
     ) -> None:
         """`rows` has the place of each entry in its block's triangle."""
-        self.blocks, self.signs, self.members, self.nodes, self.pointers = (
+        self.blocks, self.signs, self.matrices, self.nodes, self.pointers = (
             blocks,
             signs,
-            members,
+            matrices,
             nodes,
             pointers,
         )
@@ -70,8 +71,8 @@ class SchurComplement(Compiled):
         """An entry goes to the row of L that has more of them."""
         degrees = np.zeros(self.blocks.largest, np.int64)
         for block in range(len(self.signs)):
-            for member in range(self.members[block], self.members[block + 1]):
-                entries = range(self.pointers[member], self.pointers[member + 1])
+            for matrix in range(self.matrices[block], self.matrices[block + 1]):
+                entries = range(self.pointers[matrix], self.pointers[matrix + 1])
                 for at in entries:
                     i = int((np.sqrt(8.0 * rows[at] + 1.0) - 1.0) / 2.0)
                     j = rows[at] - i * (i + 1) // 2
@@ -91,179 +92,177 @@ class SchurComplement(Compiled):
         """List the places that a dense matrix of this size would have."""
         count, nodes = 0, self.nodes
         for block in range(len(self.signs)):
-            for member in range(self.members[block], self.members[block + 1]):
-                for other in range(member, self.members[block + 1]):
-                    keys[count] = max(nodes[member], nodes[other]) * size + min(nodes[member], nodes[other])
+            for matrix in range(self.matrices[block], self.matrices[block + 1]):
+                for other in range(matrix, self.matrices[block + 1]):
+                    keys[count] = max(nodes[matrix], nodes[other]) * size + min(nodes[matrix], nodes[other])
                     count += 1
 
     @kernel(allocates=True, reorder=True)
     def add(self, factors: Vector, inverses: Vector, size: int, places: Indices, values: Vector) -> None:
         """G is the block's share of `inverses` if its sign is positive, and otherwise of `factors`."""
         blocks, count = self.blocks, 0
-        W, slots, line = self._square, np.full(blocks.largest, -1), np.empty(len(self.nodes))
+        W, slots, products = self._square, np.full(blocks.largest, -1), np.empty(len(self.nodes))
         for block in range(len(self.signs)):
-            n, first, end = blocks.orders[block], self.members[block], self.members[block + 1]
+            n, first, end = blocks.orders[block], self.matrices[block], self.matrices[block + 1]
             if first == end:
                 continue
             G = (inverses if self.signs[block] > 0.0 else factors)[blocks.squares[block] :]
             width, is_dense = end - first, self._is_dense(block)
-            gram = np.empty(width * width if is_dense else 0)
+            share = np.empty(width * width if is_dense else 0)
             if is_dense:
                 transpose(G, n, W)
-                self._dense_gram(first, end, n, slots, gram)
+                self._dense_share(first, end, n, slots, share)
             else:
                 dsyrk(UPPER, PLAIN, n, n, 1.0, G, n, 0.0, W, n)
                 mirror(W, n)
-            for member in range(first, end):
+            for matrix in range(first, end):
                 if is_dense:
-                    own = gram[(member - first) * (width + 1) :]
+                    own = share[(matrix - first) * (width + 1) :]
                 else:
-                    own = line
-                    self._sparse_line(member, end, n, self._thin_factors(member, n, W, slots), own)
-                _scatter(self.signs[block], own, self.nodes[member:end], size, places[count:], values)
-                count += end - member
+                    own = products
+                    self._sparse_row(matrix, end, n, self._thin_factors(matrix, n, W, slots), own)
+                _scatter(self.signs[block], own, self.nodes[matrix:end], size, places[count:], values)
+                count += end - matrix
 
     @kernel(allocates=True, reorder=True)
-    def add_crossed(self, X: Vector, W: Vector, size: int, places: Indices, values: Vector) -> None:
+    def add_hkm(self, X: Vector, W: Vector, size: int, places: Indices, values: Vector) -> None:
         """X and W are whole square matrices, block after block."""
         blocks, count = self.blocks, 0
-        slots, line = np.full(blocks.largest, -1), np.empty(len(self.nodes))
+        slots, products = np.full(blocks.largest, -1), np.empty(len(self.nodes))
         for block in range(len(self.signs)):
-            n, first, end = blocks.orders[block], self.members[block], self.members[block + 1]
+            n, first, end = blocks.orders[block], self.matrices[block], self.matrices[block + 1]
             left, right, width = X[blocks.squares[block] :], W[blocks.squares[block] :], end - first
             is_dense = self._is_dense(block)
-            gram = np.empty(width * width if is_dense else 0)
+            share = np.empty(width * width if is_dense else 0)
             if is_dense:
-                self._dense_crossed(first, end, n, left, right, slots, gram)
-            for member in range(first, end):
-                own = gram[(member - first) * (width + 1) :] if is_dense else line
+                self._dense_hkm_share(first, end, n, left, right, slots, share)
+            for matrix in range(first, end):
+                own = share[(matrix - first) * (width + 1) :] if is_dense else products
                 if not is_dense:
-                    self._sparse_line(
-                        member, end, n, self._crossed_factors(member, n, left, right, slots), own
-                    )
-                own[0] += _SHIFT * self._noise(member, n, left, right)
-                _scatter(self.signs[block], own, self.nodes[member:end], size, places[count:], values)
-                count += end - member
+                    self._sparse_row(matrix, end, n, self._hkm_factors(matrix, n, left, right, slots), own)
+                own[0] += _SHIFT * self._magnitude(matrix, n, left, right)
+                _scatter(self.signs[block], own, self.nodes[matrix:end], size, places[count:], values)
+                count += end - matrix
 
     @kernel(reorder=True)
     def _is_dense(self, block: int) -> bool:
-        n, first, end = self.blocks.orders[block], self.members[block], self.members[block + 1]
+        n, first, end = self.blocks.orders[block], self.matrices[block], self.matrices[block + 1]
         return bool(
-            (end - first) * n * (n + 1.0) < SPARSE_ENTRY * (self.pointers[end] - self.pointers[first])
+            (end - first) * n * (n + 1.0) < _SPARSE_ENTRY * (self.pointers[end] - self.pointers[first])
         )
 
     @kernel(allocates=True, reorder=True)
     def stack(self, factors: Vector, roots: Dense) -> None:
-        """Write each member's G'AG in the row of its node, and there at the rows of its block."""
+        """Write each matrix's G'AG in the row of its node, and there at the rows of its block."""
         blocks, slots = self.blocks, np.full(self.blocks.largest, -1)
         for block in range(len(self.signs)):
             n = blocks.orders[block]
             transpose(factors[blocks.squares[block] :], n, self._square)
-            for member in range(self.members[block], self.members[block + 1]):
-                self._scale(member, n, slots, roots[self.nodes[member], blocks.rows[block] :])
+            for matrix in range(self.matrices[block], self.matrices[block + 1]):
+                self._scale(matrix, n, slots, roots[self.nodes[matrix], blocks.rows[block] :])
 
     @kernel(allocates=True, reorder=True)
-    def _dense_gram(self, first: int, end: int, n: int, slots: Integers, gram: Vector) -> None:
+    def _dense_share(self, first: int, end: int, n: int, slots: Integers, share: Vector) -> None:
         width, height = end - first, n * (n + 1) // 2
         scaled = np.empty(width * height)
-        for member in range(first, end):
-            self._scale(member, n, slots, scaled[(member - first) * height :])
-        dsyrk(LOWER, TRANSPOSED, width, height, 1.0, scaled, height, 0.0, gram, width)
+        for matrix in range(first, end):
+            self._scale(matrix, n, slots, scaled[(matrix - first) * height :])
+        dsyrk(LOWER, TRANSPOSED, width, height, 1.0, scaled, height, 0.0, share, width)
 
     @kernel(allocates=True, reorder=True)
-    def _dense_crossed(
-        self, first: int, end: int, n: int, X: Vector, W: Vector, slots: Integers, gram: Vector
+    def _dense_hkm_share(
+        self, first: int, end: int, n: int, X: Vector, W: Vector, slots: Integers, share: Vector
     ) -> None:
         width, height, work = end - first, n * (n + 1) // 2, self.blocks.work
         given, images = np.zeros(width * height), np.empty(width * height)
-        for member in range(first, end):
-            start = (member - first) * height
-            _expand(n, self._crossed_factors(member, n, X, W, slots), work)
+        for matrix in range(first, end):
+            start = (matrix - first) * height
+            _expand(n, self._hkm_factors(matrix, n, X, W, slots), work)
             pack(work[2 * n * n :], n, 1.0, images[start:])
-            for at in range(self.pointers[member], self.pointers[member + 1]):
+            for at in range(self.pointers[matrix], self.pointers[matrix + 1]):
                 given[start + self._packed[at]] = self.weights[at] / self._halves[at]
-        dgemm(TRANSPOSED, PLAIN, width, width, height, 1.0, given, height, images, height, 0.0, gram, width)
+        dgemm(TRANSPOSED, PLAIN, width, width, height, 1.0, given, height, images, height, 0.0, share, width)
 
     @kernel(reorder=True)
-    def _scale(self, member: int, n: int, slots: Integers, triangle: Vector) -> None:
+    def _scale(self, matrix: int, n: int, slots: Integers, triangle: Vector) -> None:
         """G'AG, where `_square` holds G'."""
         work = self.blocks.work
-        _expand(n, self._thin_factors(member, n, self._square, slots), work)
+        _expand(n, self._thin_factors(matrix, n, self._square, slots), work)
         pack(work[2 * n * n :], n, 1.0, triangle)
 
     @kernel(reorder=True)
-    def _sparse_line(self, member: int, end: int, n: int, rank: int, line: Vector) -> None:
-        """The products of a member, whose thin factors are ready, with itself and those after it."""
-        pointers, weights, rows, columns = self.pointers[member:], self.weights, self._rows, self._columns
-        work, entries = self.blocks.work, pointers[end - member] - pointers[0]
-        if (1.5 * rank - 1.0) * entries > n * n * (0.5 + 4.0 * rank / SPARSE_ENTRY):
+    def _sparse_row(self, matrix: int, end: int, n: int, rank: int, products: Vector) -> None:
+        """The products of a matrix, whose thin factors are ready, with itself and those after it."""
+        pointers, weights, rows, columns = self.pointers[matrix:], self.weights, self._rows, self._columns
+        work, entries = self.blocks.work, pointers[end - matrix] - pointers[0]
+        if (1.5 * rank - 1.0) * entries > n * n * (0.5 + 4.0 * rank / _SPARSE_ENTRY):
             _expand(n, rank, work)
             whole, places = work[2 * n * n :], self._places
-            for other in range(end - member):
+            for other in range(end - matrix):
                 total = 0.0
                 for at in range(np.uint64(pointers[other]), np.uint64(pointers[other + 1])):
                     total += weights[at] * whole[places[at]]
-                line[other] = 2.0 * total
+                products[other] = 2.0 * total
             return
         for turn in range(rank):
             u, v = work[turn * n :], work[(n + turn) * n :]
-            if entries == end - member:  # One entry each, which is common, needs no inner loop.
+            if entries == end - matrix:  # One entry each, which is common, needs no inner loop.
                 own_weights, i, j = weights[pointers[0] :], rows[pointers[0] :], columns[pointers[0] :]
                 for at in range(entries):
                     product = 2.0 * own_weights[at] * (u[i[at]] * v[j[at]] + v[i[at]] * u[j[at]])
-                    line[at] = product + (line[at] if turn else 0.0)
+                    products[at] = product + (products[at] if turn else 0.0)
                 continue
-            for other in range(end - member):
+            for other in range(end - matrix):
                 total = 0.0
                 for at in range(np.uint64(pointers[other]), np.uint64(pointers[other + 1])):
                     total += weights[at] * (u[rows[at]] * v[columns[at]] + v[rows[at]] * u[columns[at]])
-                line[other] = 2.0 * total + (line[other] if turn else 0.0)
+                products[other] = 2.0 * total + (products[other] if turn else 0.0)
 
     @kernel(reorder=True)
-    def _thin_factors(self, member: int, n: int, F: Vector, slots: Integers) -> int:
+    def _thin_factors(self, matrix: int, n: int, F: Vector, slots: Integers) -> int:
         """Write U, and V after n^2 entries, with F A F' = UV' + VU'; return their number of columns."""
-        if n > 16 and 6 * (self.pointers[member + 1] - self.pointers[member]) > n * n:
-            return self._square_factors(member, n, F, F)
-        rank = self._add_columns(member, n, F, F, self._rows, self._columns, 1.0, 0, slots)
-        self._clear(member, slots)
+        if _is_full(n, self.pointers[matrix + 1] - self.pointers[matrix]):
+            return self._square_factors(matrix, n, F, F)
+        rank = self._add_columns(matrix, n, F, F, self._rows, self._columns, 1.0, 0, slots)
+        self._clear(matrix, slots)
         return rank
 
     @kernel(reorder=True)
-    def _crossed_factors(self, member: int, n: int, X: Vector, W: Vector, slots: Integers) -> int:
+    def _hkm_factors(self, matrix: int, n: int, X: Vector, W: Vector, slots: Integers) -> int:
         """The same for the symmetric part of X A W: by the rows of A, or twice by those of L if fewer."""
-        first, end, of_L, others = self.pointers[member], self.pointers[member + 1], 0, 0
-        if n > 16 and 6 * (end - first) > n * n:
-            return self._square_factors(member, n, X, W)
+        first, end, of_L, others = self.pointers[matrix], self.pointers[matrix + 1], 0, 0
+        if _is_full(n, end - first):
+            return self._square_factors(matrix, n, X, W)
         for at in range(first, end):
             of_L, slots[self._rows[at]] = of_L + (slots[self._rows[at]] < 0), 0
         for at in range(first, end):
             others, slots[self._columns[at]] = others + (slots[self._columns[at]] < 0), 0
-        self._clear(member, slots)
-        rank = self._add_columns(member, n, X, W, self._rows, self._columns, 0.5, 0, slots)
+        self._clear(matrix, slots)
+        rank = self._add_columns(matrix, n, X, W, self._rows, self._columns, 0.5, 0, slots)
         if others <= of_L:
-            rank = self._add_columns(member, n, X, W, self._columns, self._rows, 0.5, rank, slots)
+            rank = self._add_columns(matrix, n, X, W, self._columns, self._rows, 0.5, rank, slots)
         else:
-            self._clear(member, slots)
-            rank = self._add_columns(member, n, W, X, self._rows, self._columns, 0.5, rank, slots)
-        self._clear(member, slots)
+            self._clear(matrix, slots)
+            rank = self._add_columns(matrix, n, W, X, self._rows, self._columns, 0.5, rank, slots)
+        self._clear(matrix, slots)
         return rank
 
     @kernel(reorder=True)
-    def _noise(self, member: int, n: int, X: Vector, W: Vector) -> float:
+    def _magnitude(self, matrix: int, n: int, X: Vector, W: Vector) -> float:
         """What <A, X A W> would be without cancellation, as the diagonals of X and W tell."""
         total = 0.0
-        for at in range(self.pointers[member], self.pointers[member + 1]):
+        for at in range(self.pointers[matrix], self.pointers[matrix + 1]):
             i, j = self._rows[at] * (n + 1), self._columns[at] * (n + 1)
             total += self.weights[at] * self.weights[at] * (X[i] * W[j] + X[j] * W[i])
         return total
 
     @kernel(reorder=True)
-    def _square_factors(self, member: int, n: int, F: Vector, G: Vector) -> int:
+    def _square_factors(self, matrix: int, n: int, F: Vector, G: Vector) -> int:
         """U = F and V = GA / 2, in which terms that cancel do so early, where that does least harm."""
         work, half = self.blocks.work, self.blocks.work[2 * n * n :]
         for at in range(n * n):
             work[at], half[at] = F[at], 0.0
-        for at in range(self.pointers[member], self.pointers[member + 1]):
+        for at in range(self.pointers[matrix], self.pointers[matrix + 1]):
             half[self._rows[at] * n + self._columns[at]] += 0.5 * self.weights[at]
             half[self._columns[at] * n + self._rows[at]] += 0.5 * self.weights[at]
         dgemm(PLAIN, PLAIN, n, n, n, 1.0, G, n, half, n, 0.0, (work, n * n), n)
@@ -272,7 +271,7 @@ class SchurComplement(Compiled):
     @kernel(reorder=True)
     def _add_columns(
         self,
-        member: int,
+        matrix: int,
         n: int,
         F: Vector,
         G: Vector,
@@ -283,7 +282,7 @@ class SchurComplement(Compiled):
         slots: Integers,
     ) -> int:
         """Give U the column of F for each of the rows, and V a share of G times that row. Slots say where."""
-        first, end, U = self.pointers[member], self.pointers[member + 1], self.blocks.work
+        first, end, U = self.pointers[matrix], self.pointers[matrix + 1], self.blocks.work
         for at in range(first, end):
             row, weight, source = rows[at], share * self.weights[at], G[columns[at] * n :]
             if slots[row] < 0:
@@ -298,9 +297,14 @@ class SchurComplement(Compiled):
         return rank
 
     @kernel(reorder=True)
-    def _clear(self, member: int, slots: Integers) -> None:
-        for at in range(self.pointers[member], self.pointers[member + 1]):
+    def _clear(self, matrix: int, slots: Integers) -> None:
+        for at in range(self.pointers[matrix], self.pointers[matrix + 1]):
             slots[self._rows[at]] = slots[self._columns[at]] = -1
+
+
+@kernel(reorder=True)
+def _is_full(n: int, entries: int) -> bool:
+    return n > _LEAST_DENSE_ORDER and 6 * entries > n * n
 
 
 @kernel(reorder=True)
@@ -314,10 +318,14 @@ def _expand(n: int, rank: int, work: Vector) -> None:
 
 
 @kernel(reorder=True)
-def _scatter(sign: float, line: Vector, nodes: Integers, size: int, places: Indices, values: Vector) -> None:
+def _scatter(
+    sign: float, products: Vector, nodes: Integers, size: int, places: Indices, values: Vector
+) -> None:
     if len(places):
         for at in range(len(nodes)):
-            values[places[at]] += sign * line[at]
+            values[places[at]] += sign * products[at]
     else:
         for at in range(len(nodes)):
-            values[np.uint64(max(nodes[0], nodes[at]) * size + min(nodes[0], nodes[at]))] += sign * line[at]
+            values[np.uint64(max(nodes[0], nodes[at]) * size + min(nodes[0], nodes[at]))] += (
+                sign * products[at]
+            )

@@ -19,10 +19,10 @@ from .schur_plan import Plan, plan_elimination
 
 # The bytes that a solve needs for each entry of a block, and for each entry of a sparse complement.
 _BLOCK_BYTES, _SPARSE_BYTES = 260.0, 70.0
-# The operations of a step on a block of order n, over n^3.
-_STEP_WORK = 30.0
-# The accurate factorization may take this multiple of a step's work, and this many numbers.
-_CAREFUL_FACTOR, _MOST_ROOTS = 40.0, 3e7
+# The operations of a step and of a solve on a block of order n, over n^3; and those that take no time.
+_STEP_WORK, _SOLVE_WORK, _NEGLIGIBLE_WORK = 30.0, 20.0, 1e6
+# The QR factorization may take this multiple of a step's work, and this many numbers.
+_MOST_QR_WORK, _MOST_ROOTS = 40.0, 3e7
 
 
 class SchurKKT(NewtonMatrix):
@@ -31,8 +31,8 @@ class SchurKKT(NewtonMatrix):
     interpreted = True
     eliminates_semidefinite = True
     semidefinite: Any
-    crossed: Any  # The `HkmBlocks` that take the place of the cones' scaling, or None.
-    uses_qr: bool  # Whether to take the accurate factorization, if that is affordable.
+    hkm_blocks: Any  # The `HkmBlocks` that take the place of the cones' scaling, or None.
+    uses_qr: bool  # Whether to take the QR factorization, if that is affordable.
     primal: Integers
     dual: Integers
     primal_rows: Any  # An index of all the rows.
@@ -40,7 +40,7 @@ class SchurKKT(NewtonMatrix):
     P: Rows
     A: Rows
     plan: Plan
-    grams: SchurComplement
+    complement: SchurComplement
     _patterns: Patterns
     _full: Integers  # The primal blocks that are not among those.
     reduced: Any
@@ -52,7 +52,7 @@ class SchurKKT(NewtonMatrix):
     _sources: tuple[Integers, Integers]  # The entries of P and of A that stay.
     _entries: Vector  # Those, the entries of the other cones, and the diagonal.
     _places: Any
-    _gram_places: Indices
+    _complement_places: Indices
     _diagonal: Vector
     _unknowns: Integers  # Those that are kept, and those that the cones add.
     _given: Vector
@@ -62,7 +62,7 @@ class SchurKKT(NewtonMatrix):
     def __init__(self, P: Rows, A: Rows, layout: Layout) -> None:
         self.P, self.A, self.variables = P, A, len(P.pointers) - 1
         self.cones, cone = _factored_cones(layout)
-        self.semidefinite, self.crossed = cone, None
+        self.semidefinite, self.hkm_blocks = cone, None
         triangles, variables = cone.triangles, self.variables
         self.plan = plan = plan_elimination(P, A, cone.rows.start + triangles.rows)
         self.primal, self.dual = np.flatnonzero(~plan.is_dual), np.flatnonzero(plan.is_dual)
@@ -81,10 +81,10 @@ class SchurKKT(NewtonMatrix):
         cone_edges, added = self.cones.block_size()
         node_of = np.cumsum(np.append(plan.is_kept, np.ones(len(added), bool)), dtype=np.int64) - 1
         signs = np.append(np.where(self.kept < variables, 1.0, -1.0), added)
-        self.grams = SchurComplement(
+        self.complement = SchurComplement(
             triangles,
             np.where(plan.is_dual, -1.0, 1.0),
-            plan.members,
+            plan.matrices,
             node_of[plan.unknowns],
             plan.pointers,
             plan.rows,
@@ -116,46 +116,50 @@ class SchurKKT(NewtonMatrix):
 
     def _prepare(self, signs: Vector, keys: Integers) -> None:
         """Choose the form of the reduced matrix."""
-        grams, size = self.grams, len(signs)
-        orders, widths = grams.blocks.orders.astype(float), np.diff(grams.members).astype(float)
+        complement, size = self.complement, len(signs)
+        orders, widths = complement.blocks.orders.astype(float), np.diff(complement.matrices).astype(float)
         pairs, cubes = widths @ (widths + 1.0) / 2.0, (orders**3).sum()
         unavoidable = widths.max() ** 3 / 3.0 + _STEP_WORK * cubes
         sparse_work = (widths**3).sum() / 3.0 + SPARSE_ENTRY_WORK * (pairs + len(keys))
         is_dense = size**3 / 3.0 < max(
-            2.0 * unavoidable + 1e6, sparse_work - DENSE_ENTRY_WORK * size * size / 2
+            2.0 * unavoidable + _NEGLIGIBLE_WORK, sparse_work - DENSE_ENTRY_WORK * size * size / 2
         )
         require_memory(
             _BLOCK_BYTES * (orders @ orders) + (8.0 * size * size if is_dense else _SPARSE_BYTES * pairs)
         )
         self._entries = np.empty(len(keys))
         if is_dense:
-            self.reduced, self._places, self._gram_places = DenseReduced(signs), keys, np.empty(0, np.uint32)
+            self.reduced, self._places, self._complement_places = (
+                DenseReduced(signs),
+                keys,
+                np.empty(0, np.uint32),
+            )
         else:
             keys = np.append(keys, np.empty(int(pairs), np.int64))
-            grams.pairs(size, keys[len(self._entries) :])
+            complement.pairs(size, keys[len(self._entries) :])
             weak = np.zeros(size, bool)
             weak[: np.searchsorted(self.kept, self.variables)] = (self.P.lengths == 0)[
                 self.plan.is_kept[: self.variables]
             ]
-            weak[grams.nodes] = False
+            weak[complement.nodes] = False
             self.reduced = SparseReduced(signs, weak, keys)
-            self._places, self._gram_places = np.split(self.reduced.places, [len(self._entries)])
+            self._places, self._complement_places = np.split(self.reduced.places, [len(self._entries)])
         self.operations = (
             self.reduced.operations
             + _STEP_WORK * cubes
-            + widths @ np.diff(grams.pointers[grams.members]) * 10.0
+            + widths @ np.diff(complement.pointers[complement.matrices]) * 10.0
         )
-        self._orthogonal, work = None, 2.0 * grams.blocks.rows[-1] * size * size
+        self._orthogonal, work = None, 2.0 * complement.blocks.rows[-1] * size * size
         is_affordable = (
-            work < _CAREFUL_FACTOR * self.operations and size * grams.blocks.rows[-1] < _MOST_ROOTS
+            work < _MOST_QR_WORK * self.operations and size * complement.blocks.rows[-1] < _MOST_ROOTS
         )
-        if is_dense and is_affordable and len(grams.nodes) and not (len(self.primal) and len(self.dual)):
-            self._orthogonal = OrthogonalReduced(signs, grams.signs[0])
-        self.solve_operations = self.reduced.solve_operations + 20.0 * cubes + 4.0 * len(self.A.values)
+        if is_dense and is_affordable and len(complement.nodes) and not (len(self.primal) and len(self.dual)):
+            self._orthogonal = OrthogonalReduced(signs, complement.signs[0])
+        self.solve_operations = self.reduced.solve_operations + _SOLVE_WORK * cubes + 4.0 * len(self.A.values)
 
     def take_values(self) -> None:
         plan, values, (in_P, in_A) = self.plan, np.append(self.A.values, (1.0, -1.0)), self._sources
-        self.grams.take_values(values[plan.numerators] / values[plan.denominators])
+        self.complement.take_values(values[plan.numerators] / values[plan.denominators])
         self._entries[: len(in_P) + len(in_A)] = np.append(self.P.values[in_P], values[in_A])
         self.own_values = values[plan.own_entries]
 
@@ -176,18 +180,20 @@ class SchurKKT(NewtonMatrix):
         pivots[: len(self.kept)] += regularization[self.kept]
         reduced.values.fill(0.0)
         np.add.at(reduced.values, self._places, entries)
-        if self.crossed:
-            X, W = self.crossed.dense, self.crossed.inverses
-            self.grams.add_crossed(X, W, len(pivots), self._gram_places, reduced.values)
+        if self.hkm_blocks:
+            X, W = self.hkm_blocks.dense, self.hkm_blocks.inverses
+            self.complement.add_hkm(X, W, len(pivots), self._complement_places, reduced.values)
             reduced.factor(least_pivot)
             return
         if self.uses_qr and self._orthogonal:
             roots = np.zeros((len(pivots), cone.triangles.rows[-1]))
-            self.grams.stack(cone.factors if len(self.dual) else cone.inverses, roots)
+            self.complement.stack(cone.factors if len(self.dual) else cone.inverses, roots)
             self._orthogonal.factor(reduced.values, roots)
             self._solver = self._orthogonal
         else:
-            self.grams.add(cone.factors, cone.inverses, len(pivots), self._gram_places, reduced.values)
+            self.complement.add(
+                cone.factors, cone.inverses, len(pivots), self._complement_places, reduced.values
+            )
             reduced.factor(least_pivot)
             self._solver = reduced
         if len(self._patterns.chosen):

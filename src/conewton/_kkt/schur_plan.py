@@ -1,10 +1,10 @@
 """Which unknowns each semidefinite block eliminates, and what is left.
 
-A block in the *primal* form eliminates its multipliers, and its members are the variables in its rows.
+A block in the *primal* form eliminates its multipliers, and has a constraint matrix for each variable in it.
 
 A row *owns* its variable if it has no other, and no other block nor P has that variable. A block in the
-*dual* form eliminates such rows together with their variables. Its members are the other rows that have these
-variables, and those of its own rows that are left. That suits a matrix that is itself the unknown.
+*dual* form eliminates such rows together with their variables. It has a constraint matrix for each other row
+that has these variables, and for each of its own rows that is left. That suits a matrix variable.
 """
 
 from typing import NamedTuple
@@ -25,11 +25,11 @@ class Plan(NamedTuple):
     own_rows: Integers  # The rows of dual blocks that are eliminated, and the places of their entries in A.
     own_entries: Integers
     is_kept: Mask  # For each unknown.
-    members: Integers  # As for `SchurComplement`, but that `unknowns` are not yet renumbered.
+    matrices: Integers  # As for `SchurComplement`, but that `unknowns` are not yet renumbered.
     unknowns: Integers
     pointers: Integers
     rows: Integers
-    # A member's entry is one of A's over another. The next two places stand for 1 and -1.
+    # A constraint matrix's entry is one of A's over another. The next two places stand for 1 and -1.
     numerators: Integers
     denominators: Integers
 
@@ -68,7 +68,7 @@ def plan_elimination(P: Rows, A: Rows, starts: Integers) -> Plan:
     is_kept[columns[owning]] = is_kept[variables + rows[owning]] = False
     left = starts[0] + np.flatnonzero(is_kept[variables + starts[0] : variables + starts[-1]])
 
-    # The entries of the members, which go by block, and there from the densest down.
+    # The entries of the constraint matrices, which go by block, and there from the densest down.
     places = np.concatenate([rows[inside], rows[owners], left])
     unknowns = np.concatenate([columns[inside], variables + rows[outside], variables + left])
     numerators = np.concatenate([inside, outside, np.full(len(left), one + 1)])
@@ -77,8 +77,8 @@ def plan_elimination(P: Rows, A: Rows, starts: Integers) -> Plan:
     order = np.argsort(keys, kind="stable")
     heads = np.flatnonzero(np.diff(keys[order], prepend=-1))
     lengths = np.diff(heads, append=len(keys))
-    member_blocks, member_unknowns = np.divmod(keys[order[heads]], size)
-    ranked = np.lexsort((-member_unknowns, -lengths, member_blocks))
+    matrix_blocks, matrix_unknowns = np.divmod(keys[order[heads]], size)
+    ranked = np.lexsort((-matrix_unknowns, -lengths, matrix_blocks))
     pointers = np.append(0, np.cumsum(lengths[ranked]))
     order = order[np.repeat(heads[ranked] - pointers[:-1], lengths[ranked]) + np.arange(len(keys))]
     return Plan(
@@ -86,8 +86,8 @@ def plan_elimination(P: Rows, A: Rows, starts: Integers) -> Plan:
         rows[owning],
         owning,
         is_kept,
-        np.searchsorted(member_blocks, np.arange(count + 1)),
-        member_unknowns[ranked],
+        np.searchsorted(matrix_blocks, np.arange(count + 1)),
+        matrix_unknowns[ranked],
         pointers,
         places[order] - starts[block_of_row[places[order]]],
         numerators[order],

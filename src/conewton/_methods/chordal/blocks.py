@@ -31,10 +31,10 @@ class SplitBlock:
         self._starts = np.cumsum([0, *(size * (size + 1) // 2 for size in self.orders)])
         sources, copies, originals, places = [], [], [], np.empty(order, np.int64)
         for clique, start, size in zip(cliques, self._starts, self.orders, strict=False):
-            lines, overlap = _lines(clique), len(clique.shared) * (len(clique.shared) + 1) // 2
-            pairs = lines[np.array(np.tril_indices(size))]
+            indices, overlap = _indices(clique), len(clique.shared) * (len(clique.shared) + 1) // 2
+            pairs = indices[np.array(np.tril_indices(size))]
             sources.append(row_of(pairs))
-            places[_lines(cliques[clique.parent])] = np.arange(self.orders[clique.parent])
+            places[_indices(cliques[clique.parent])] = np.arange(self.orders[clique.parent])
             copies.append(start + np.arange(overlap))
             originals.append(self._starts[clique.parent] + row_of(places[pairs[:, :overlap]]))
         self.sources, self.copies, self.originals = map(np.concatenate, (sources, copies, originals))
@@ -55,14 +55,16 @@ class SplitBlock:
             _square(*pair) for pair in zip(np.split(parts, self._starts[1:-1]), self.orders, strict=True)
         ]
         for clique, matrix in zip(self._cliques, matrices, strict=True):
-            values, lines = scipy.linalg.eigvalsh(matrix, check_finite=False), _lines(clique)
-            shifts[lines] = np.maximum(shifts[lines], _MARGIN * abs(values[-1]) - 1.01 * values[0] + 1e-200)
+            values, indices = scipy.linalg.eigvalsh(matrix, check_finite=False), _indices(clique)
+            shifts[indices] = np.maximum(
+                shifts[indices], _MARGIN * abs(values[-1]) - 1.01 * values[0] + 1e-200
+            )
 
-        # The lines go in the order in which the cliques bring them.
+        # The indices go in the order in which the cliques bring them.
         places = np.argsort(np.concatenate([clique.own for clique in self._cliques]))
         whole, done = np.zeros((self._order, self._order)), 0
         for clique, matrix in zip(self._cliques, matrices, strict=True):
-            matrix[np.diag_indices(len(matrix))] += shifts[_lines(clique)]
+            matrix[np.diag_indices(len(matrix))] += shifts[_indices(clique)]
             known, count, new = places[clique.shared], len(clique.shared), slice(done, done + len(clique.own))
             if count:
                 slopes = np.linalg.solve(matrix[:count, :count], matrix[:count, count:])
@@ -88,7 +90,7 @@ def pairs_of(rows: Integers) -> Integers:
     return np.array([larger, rows - larger * (larger + 1) // 2])
 
 
-def _lines(clique: Clique) -> Integers:
+def _indices(clique: Clique) -> Integers:
     return np.concatenate([clique.shared, clique.own])
 
 

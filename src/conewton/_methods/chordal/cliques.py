@@ -16,10 +16,11 @@ from ..._types import Integers
 _BLOCK, _CUBE, _SQUARE = 2e5, 8.0, 2500.0
 # Each pass merges cliques that then cost this share. Taking any gain at once lets one grow far too large.
 _SHARES = (0.6, 0.75, 0.9, 1.0)
+_LEAST_GAIN = 1.3  # In the cost of a step, since the cliques take more steps.
 
 
 class Clique(NamedTuple):
-    """Its lines are `own`, which no ancestor has, and `shared` with its parent. A root's parent is -1."""
+    """Its indices are `own`, which no ancestor has, and `shared` with its parent. A root's parent is -1."""
 
     own: Integers
     shared: Integers
@@ -28,12 +29,12 @@ class Clique(NamedTuple):
 
 @dataclass
 class _Node:
-    """A clique in the making. Members are the unknowns of the Schur complement that have entries here."""
+    """A clique in the making. Constraints are the unknowns of the Schur complement."""
 
     columns: list[int]  # Of the factor. A node that has joined its parent has none.
     shared: int
-    local: float  # The members with no other entry.
-    spread: float  # At least the other members that have entries here or below.
+    local: float  # The constraints whose only entry is here.
+    spread: float  # At least the other constraints that have entries here or below.
     below: float = 0.0  # The entries that the children share with it.
     parent: "_Node | None" = None
 
@@ -41,8 +42,8 @@ class _Node:
     def overlap(self) -> float:
         return self.shared * (self.shared + 1) / 2
 
-    def cost(self, more_lines: int = 0, more_pivots: float = 0.0) -> float:
-        order = len(self.columns) + self.shared + more_lines
+    def cost(self, more_indices: int = 0, more_pivots: float = 0.0) -> float:
+        order = len(self.columns) + self.shared + more_indices
         return _cost(order, self.local + self.below + more_pivots, self.overlap + self.spread)
 
     def above(self) -> "_Node | None":
@@ -73,17 +74,19 @@ def _cost(order: float, pivots: float, passed_on: float, entry: float = SPARSE_E
     )
 
 
-def find_cliques(order: int, pattern: Integers, entries: Integers, members: Integers) -> list[Clique] | None:
+def find_cliques(
+    order: int, pattern: Integers, entries: Integers, constraints: Integers
+) -> list[Clique] | None:
     """Parents come before their children. None if the whole block is about as cheap.
 
-    `pattern` and `entries` have a row of first and one of second indices. Each entry is of one of `members`.
+    `pattern` and `entries` have a row of first and one of second indices. `constraints` has one an entry.
     """
     edges = pattern[:, pattern[0] != pattern[1]].astype(np.uint32)
     graph = Graph.of_edges(order, edges[0].copy(), edges[1].copy())
     tree = best_tree(graph)
     column_of = np.argsort(tree.order)
-    counts = np.bincount(members)
-    homes, is_local = column_of[entries].min(axis=0), counts[members] == 1
+    counts = np.bincount(constraints)
+    homes, is_local = column_of[entries].min(axis=0), counts[constraints] == 1
     local, spread = (np.bincount(homes[part], minlength=order).tolist() for part in (is_local, ~is_local))
     most_spread = int(np.count_nonzero(counts > 1))
 
@@ -98,17 +101,17 @@ def find_cliques(order: int, pattern: Integers, entries: Integers, members: Inte
     _merge(nodes)
     nodes = [node for node in nodes if node.columns]
     cost = sum(node.cost() for node in nodes) + most_spread**3 / 3
-    if not 1.3 * cost < _cost(order, int(np.count_nonzero(counts)), 0.0, DENSE_ENTRY_WORK):
+    if not _LEAST_GAIN * cost < _cost(order, int(np.count_nonzero(counts)), 0.0, DENSE_ENTRY_WORK):
         return None
 
     numbers = {id(node): len(nodes) - 1 - at for at, node in enumerate(nodes)}
-    cliques, lines, reached = [], tree.order.astype(np.int64), defaultdict[int, list[Integers]](list)
+    cliques, indices, reached = [], tree.order.astype(np.int64), defaultdict[int, list[Integers]](list)
     for node in nodes:
-        own, parent = lines[node.columns], numbers.get(id(node.above()), -1)
+        own, parent = indices[node.columns], numbers.get(id(node.above()), -1)
         neighbours = [column_of[graph.neighbours[graph.pointers[at] : graph.pointers[at + 1]]] for at in own]
         columns = np.unique(np.concatenate(neighbours + reached[numbers[id(node)]]))
         reached[parent].append(columns[columns > node.columns[0]])
-        cliques.append(Clique(own, lines[reached[parent][-1]], parent))
+        cliques.append(Clique(own, indices[reached[parent][-1]], parent))
     return cliques[::-1]
 
 

@@ -25,9 +25,14 @@ _MOST_STEPS, _PATIENCE, _NOISY_PATIENCE = 80, 5, 2
 # Without the embedding, a start must be larger than the solution. The side of S is feasible after one step,
 # so to overshoot there costs least.
 _START, _SPARSE_START = 10.0, 300.0
+# Of Toh, Todd and Tutuncu: the share of the way to the boundary, and the exponent of the centring.
+_LEAST_FRACTION, _MORE_FRACTION, _CENTRING_EXPONENT = 0.9, 0.09, 3.0
+_GAIN = 0.8  # A step gains if it leaves this share of the error.
 _ROUGH = 0.05  # The accuracy of the predictor's lengths.
 _MARGIN = 2e-15  # Of the diagonal of X, and times the root of the order.
-_MOST_REFINEMENTS, _MOST_RETREATS = 3, 3
+_MOST_REFINEMENTS, _MOST_RETREATS, _RETREAT = 3, 3, 0.2  # The last is a share of the step.
+# A direction should miss by less than a share of the residual, or one of the error if that is small.
+_FORCING, _ERROR_FORCING = 0.02, 1e-3
 # A direction is of no use if it misses its goal by this factor.
 _USELESS = 1e3
 # The accurate steps go on from a point whose error is below this, or else start afresh.
@@ -39,7 +44,7 @@ def follow_hkm_path(context: Context) -> None:
     path = _HkmPath(system.equations)
     path.run(system, context.monitor)
     context.monitor.confirm()
-    context.shared(Handover).iterate = path.sound or path.best
+    context.shared(Handover).iterate = path.accurate or path.best
 
 
 def finish_hkm_path(context: Context) -> None:
@@ -54,7 +59,7 @@ def finish_hkm_path(context: Context) -> None:
 
 class _HkmPath(Stepper):
     interpreted = True
-    sound: Iterate | None  # While directions are spoilt by rounding, the last point before that.
+    accurate: Iterate | None  # While directions are spoilt by rounding, the last point before that.
     _matrix: SchurKKT
     _system: HkmSystem
     _z: Vector
@@ -68,18 +73,18 @@ class _HkmPath(Stepper):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
         assert isinstance(equations.newton.matrix, SchurKKT)
-        self._matrix, self.sound, self._lengths = equations.newton.matrix, None, (0.0, 0.0)
+        self._matrix, self.accurate, self._lengths = equations.newton.matrix, None, (0.0, 0.0)
         self._system = HkmSystem(self._matrix, equations.layout, equations.c, equations.b)
         self._z, self._dz = (
             part[equations.variables :] for part in (self.current.point, self._system.solution)
         )
 
     def run(self, system: ScaledSystem, monitor: Monitor, certify: Certify | None = None) -> None:
-        self._matrix.crossed = self._system.blocks
+        self._matrix.hkm_blocks = self._system.blocks
         try:
             super().run(system, monitor, certify)
         finally:
-            self._matrix.crossed, self.equations.newton.is_factored = None, False
+            self._matrix.hkm_blocks, self.equations.newton.is_factored = None, False
 
     def _begin(self, tol: float) -> None:
         equations, matrix, y, z = self.equations, self._matrix, self.current.y, self._z
@@ -122,8 +127,8 @@ class _HkmPath(Stepper):
 
     def _is_gaining(self) -> bool:
         current, best = self.current, self.best
-        progress, patience = current.merit + self._gap, _NOISY_PATIENCE if self.sound else _PATIENCE
-        gains = current.error < 0.8 * best.error or (progress < 0.8 * self._least and not self.sound)
+        progress, patience = current.merit + self._gap, _NOISY_PATIENCE if self.accurate else _PATIENCE
+        gains = current.error < _GAIN * best.error or (progress < _GAIN * self._least and not self.accurate)
         self._idle, self._least = 0 if gains else self._idle + 1, min(self._least, progress)
         if current.error < best.error:
             best.take(current)
@@ -136,7 +141,7 @@ class _HkmPath(Stepper):
         for _ in range(_MOST_RETREATS):
             if system.blocks.take(y[system.first :], z[system.first :]):
                 return system.others.scale(y, z) >= 0.0
-            self._move(-0.2)
+            self._move(-_RETREAT)
         return False
 
     def _solve(self) -> None:
@@ -147,7 +152,7 @@ class _HkmPath(Stepper):
 
     def _longest(self, last: float, accuracy: float) -> tuple[float, float]:
         """The two lengths. They go the nearer to the boundary, the longer the last step was."""
-        fraction = 0.9 + 0.09 * last
+        fraction = _LEAST_FRACTION + _MORE_FRACTION * last
         primal, dual = self._system.inverse_step(accuracy, fraction)
         if len(self._matrix.P.values):
             primal = dual = max(primal, dual)
@@ -157,13 +162,13 @@ class _HkmPath(Stepper):
         y, z, dy, dz = self.current.y, self._z, self._system.dy, self._dz
         change = primal * (dot(dy, z) + dual * dot(dy, dz)) + dual * dot(y, dz)
         left = 1.0 + change / (self._gap * self.equations.degree)
-        return float(min(1.0, max(left, 1e-4)) ** max(1.0, 3.0 * min(primal, dual) ** 2))
+        return float(min(1.0, max(left, 1e-4)) ** max(1.0, _CENTRING_EXPONENT * min(primal, dual) ** 2))
 
     def _refine(self, tol: float) -> bool:
         """Whether the direction is accurate enough to gain."""
         system, current = self._system, self.current
         residual, miss = max_norm(current.residual), system.miss()
-        goal = max(0.02 * residual, 1e-3 * min(max(current.error, tol), 1e-3))
+        goal = max(_FORCING * residual, _ERROR_FORCING * min(max(current.error, tol), _WORTH_FINISHING))
         for _ in range(_MOST_REFINEMENTS):
             if not miss > goal:
                 break
@@ -173,10 +178,10 @@ class _HkmPath(Stepper):
             if miss > 0.5 * previous:
                 break
         if miss <= goal:
-            self.sound = None
-        elif not self.sound:
-            self.sound = self.equations.new_iterate()
-            self.sound.take(current)
+            self.accurate = None
+        elif not self.accurate:
+            self.accurate = self.equations.new_iterate()
+            self.accurate.take(current)
         return miss < _USELESS * goal
 
     def _add_margin(self) -> None:
