@@ -17,7 +17,7 @@ def read(tmp_path):
     return read
 
 
-def test_diagonal_blocks_become_half_lines_and_the_others_cones(read):
+def test_diagonal_blocks_become_inequalities_and_the_others_cones(read):
     problem, x = read(SDPA), np.array([1.0, 10.0, 100.0])
     assert (problem.cones, problem.c.tolist()) == (cn.Cones(nonneg=2, psd=[2]), [48, -8, 20])
     slack = [1 + 50, 100 + 60, *cone_rows([[10 + 11, 4 - 800], [4 - 800, -80 - 200 - 23]])]

@@ -85,12 +85,12 @@ def _independent(matrix: Sparse) -> Mask:
     kept = lengths > 0.0
     if not kept.any() or not np.isfinite(lengths).all():
         return kept
-    units = scipy.sparse.csr_array(matrix[:, kept] @ scipy.sparse.diags_array(1.0 / lengths[kept]))
-    gram = narrow(units.T @ units + _SHIFT * scipy.sparse.eye_array(units.shape[1]))
+    normalized = scipy.sparse.csr_array(matrix[:, kept] @ scipy.sparse.diags_array(1.0 / lengths[kept]))
+    gram = narrow(normalized.T @ normalized + _SHIFT * scipy.sparse.eye_array(normalized.shape[1]))
     factors = splu(gram, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     spanning = factors.U.diagonal()[factors.perm_c] > _SUSPECT
     if not spanning.all():
-        basis, others = units[:, spanning], units[:, ~spanning]
+        basis, others = normalized[:, spanning], normalized[:, ~spanning]
         rest = others @ np.random.default_rng(0).uniform(0.5, 1.0, others.shape[1])
         for _ in range(2):
             rest -= basis @ _least_squares(basis, basis.T @ rest)

@@ -9,18 +9,18 @@ from types import FrameType
 file_name: ContextVar[str] = ContextVar("file_name", default="the file")
 
 
-def warn(doubt: str) -> None:
+def warn(ambiguity: str) -> None:
     """Warn about the file, from the place that called `read`."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(__package__):
         frame, level = frame.f_back, level + 1
-    warnings.warn(f"{file_name.get()}: {doubt}", stacklevel=level)
+    warnings.warn(f"{file_name.get()}: {ambiguity}", stacklevel=level)
 
 
-def warn_of_guess(doubt: str) -> None:
+def warn_of_guess(ambiguity: str) -> None:
     """Say which way round a matrix was read, and how to choose."""
     warn(
-        f"{doubt}. Confirm this reading with transposed=False (--no-transposed), "
+        f"{ambiguity}. Confirm this reading with transposed=False (--no-transposed), "
         "or take the other with transposed=True (--transposed)"
     )

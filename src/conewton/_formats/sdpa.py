@@ -23,7 +23,7 @@ _EXTENSION = re.compile(r"\s*\*(INTEGER|RANK1)\s*", re.IGNORECASE)
 
 
 def read_sdpa(lines: Lines) -> ConeProgram:
-    """The program in x, with the diagonal blocks as half lines and then the other blocks as cones."""
+    """The program in x, with the diagonal blocks as inequalities and then the other blocks as cones."""
     (count,) = _sizes(lines, 1, "the number of variables", least=0)
     (block_count,) = _sizes(lines, 1, "the number of blocks", least=1)
     structure = _sizes(lines, block_count, "the list of block sizes", least=-MOST_DECLARED)

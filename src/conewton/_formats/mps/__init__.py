@@ -24,6 +24,6 @@ def read_mps(chunks: Callable[[], Iterator[tuple[str, range]]]) -> ConeProgram:
         except LineError as as_fixed:
             raise (as_fixed if as_fixed.number > as_free.number else as_free) from None
     program = cone_program(model)
-    for doubt in model.doubts.values():
-        warn(doubt)
+    for warning in model.warnings.values():
+        warn(warning)
     return program

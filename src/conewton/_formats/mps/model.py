@@ -34,7 +34,7 @@ class Model:
         # The section that holds the quadratic term, if any does.
         self.quadratic = ""
         # Warnings, at most one of each kind.
-        self.doubts: dict[str, str] = {}
+        self.warnings: dict[str, str] = {}
         self._objective_name: str | None = None
         self._row_types = [np.zeros(0, np.int64)]
         self._last_column = ""
@@ -172,7 +172,7 @@ class Model:
         if not others.any():
             return records
         ignored = np.flatnonzero(has_name)[others]
-        self.doubts.setdefault(
+        self.warnings.setdefault(
             records.section,
             f"line {records.numbers[ignored[0]]}: {records.section} has a second set, "
             f"{quoted(names[others][0])}; only the first was read",

@@ -88,7 +88,7 @@ def _column_sides(model: Model) -> Any:
     below_zero[columns[sets_lower]] = False
     if below_zero.any():
         sides[0, below_zero] = -np.inf
-        model.doubts["UP"] = (
+        model.warnings["UP"] = (
             f"line {numbers[below_zero[columns]][0]}: a column with a negative upper bound and no lower "
             "one was taken as unbounded below. Readers differ on this; add a line MI or LO"
         )
