@@ -25,6 +25,7 @@ from ._result import Status
 
 require("pyomo.environ", extra="pyomo", purpose="conewton.pyomo")
 
+from pyomo.common.enums import ObjectiveSense
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import (
@@ -36,6 +37,7 @@ from pyomo.opt import (
     SolverStatus,
     TerminationCondition,
 )
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ._ampl.from_pyomo import Translation, translate
 from ._ampl.options import parse_words, read_options, split_words
@@ -53,16 +55,11 @@ _ENDINGS = {
     Status.TIME_LIMIT: (TerminationCondition.maxTimeLimit, SolutionStatus.stoppedByLimit),
     Status.INTERRUPTED: (TerminationCondition.userInterrupt, SolutionStatus.stoppedByLimit),
 }
-# Arguments of Pyomo's solvers that run as programs. Here there are no files, and names are always kept.
-_NO_EFFECT = (
-    "keepfiles",
-    "logfile",
-    "report_timing",
-    "solnfile",
-    "suffixes",
-    "symbolic_solver_labels",
-    "warmstart",
-)
+# Arguments of Pyomo's solvers that run as programs, and of its writer. Here there are no files, names are
+# always kept, and nothing is scaled or presolved on the way.
+_NO_EFFECT = {"keepfiles", "logfile", "report_timing", "solnfile", "suffixes", "warmstart", "io_options"}
+_NO_EFFECT |= {"use_signal_handling", "output_fixed_variable_bounds", "include_all_variable_bounds"}
+_NO_EFFECT |= set(NLWriter.CONFIG)
 
 
 @SolverFactory.register("conewton", doc="Complementarity problems and nonlinear programs")
@@ -99,6 +96,8 @@ class _ConeNewton(OptSolver):  # type: ignore[misc]
             )
         given = [("verbose", tee), ("time_limit", timelimit), *self.options.items(), *(options or {}).items()]
         checked = read_options([*given, *parse_words(split_words(options_string))])
+        if checked.objno is not None:
+            raise ValueError("objno is for AMPL; in Pyomo, deactivate the other objectives")
         began, translation = time.perf_counter(), translate(model)
         outcome = solve_model(translation.model, checked)
         if tee:
@@ -117,6 +116,9 @@ def _results(translation: Translation, outcome: Outcome) -> Any:
     problem.number_of_variables = sum(variable is not None for variable in translation.variables)
     problem.number_of_constraints = sum(row is not None for row in translation.rows)
     problem.number_of_objectives = int(translation.model.objective is not None)
+    problem.sense = ObjectiveSense(int(translation.model.sense))
+    if outcome.status == Status.SOLVED and outcome.objective is not None:
+        problem.lower_bound = problem.upper_bound = outcome.objective
     solver.name, solver.id, solver.iterations = "conewton", outcome.code, outcome.iterations
     solver.message = outcome.message.replace("\n", "; ")
     solver.status = SolverStatus.ok if outcome.status == Status.SOLVED else SolverStatus.warning

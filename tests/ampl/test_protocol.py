@@ -2,6 +2,7 @@ import pytest
 from nl_files import EQUILIBRIUM, PRICE, PROGRAM, as_binary, nl_text
 from numpy.testing import assert_allclose
 
+import conewton as cn
 from conewton._ampl import main
 from conewton._ampl.options import parse_words, read_options, split_words
 
@@ -16,7 +17,7 @@ def run(tmp_path, monkeypatch):
         (tmp_path / "my.model.nl").write_bytes(content.encode() if isinstance(content, str) else content)
         assert main([stub, "-AMPL", *words]) == 0
         message, rest = (tmp_path / "my.model.sol").read_text().split("\n\nOptions\n3\n1\n1\n0\n")
-        _, duals, _, values, *numbers, objno, zero, code = rest.split()
+        _, duals, _, values, *numbers, objno, zero, code = rest.partition("suffix")[0].split()
         assert (objno, zero, len(numbers)) == ("objno", "0", int(duals) + int(values))
         numbers = [float(number) for number in numbers]
         return message, numbers[: int(duals)], numbers[int(duals) :], int(code)
@@ -91,3 +92,20 @@ def test_an_option_file_of_path(tmp_path):
     path.write_text("* Looser\r\nConvergence_Tolerance 1e-5;\r\nnms no\r\nmaj_ite_lim=7", encoding="utf-16")
     options = read_options(parse_words(split_words(f'output=yes optfile="{path}"')))
     assert options.settings == {"verbose": True, "tol": 1e-5, "max_iter": 7} and options.ignored == ["nms"]
+
+
+def test_objno_chooses_the_objective_and_bounds_get_their_duals(tmp_path, capsys):
+    """Minimize x, or maximize 3 x, within 1 <= x <= 2."""
+    (tmp_path / "a.nl").write_text(nl_text(1, 0, 2, "O0 0|n0|O1 1|n0|b|0 1 2|G0 1|0 1|G1 1|0 3"))
+
+    def answer(*words):
+        assert main([str(tmp_path / "a"), "-AMPL", *words]) == 0
+        *_, value, _, number, _, _, _, _, _, _, _, suffix, _, dual = (tmp_path / "a.sol").read_text().split()
+        return round(float(value), 6), number, suffix, round(float(dual), 6)
+
+    assert answer() == (1, "0", "ipopt_zL_out", 1) and "the first of 2 objectives" in capsys.readouterr().out
+    assert answer("version objno 2, tol=1e-9") == (2, "1", "ipopt_zU_out", 3)
+    assert capsys.readouterr().out.splitlines()[0] == f"conewton {cn.__version__}"
+    assert main([str(tmp_path / "a"), "-AMPL", "objno=3"]) == 2
+    with pytest.warns(UserWarning, match="of its 2 objectives only the first"):
+        cn.read(tmp_path / "a.nl")

@@ -180,6 +180,21 @@ def test_running_out_of_memory_gets_one_line(run, monkeypatch):
     assert run("good.cbf") == (2, "", "conewton: good.cbf: out of memory: Unable to allocate 8 TiB\n")
 
 
+@pytest.mark.parametrize("place", ["conewton._formats.read.read_stream", "conewton._solve.Solver.solve"])
+@pytest.mark.parametrize("fault", [lambda *_: np.ones(2) + np.ones(3), lambda *_: [][0]])
+def test_a_fault_of_ours_is_not_blamed_on_the_file(run, monkeypatch, place, fault):
+    monkeypatch.setattr(place, fault)
+    code, _, err = run("good.cbf")
+    assert code == 70 and err.startswith("conewton: internal error, and no fault of good.cbf: ")
+    assert err.count("good.cbf") == 1
+
+
+def test_a_disk_error_in_the_solve_is_not_blamed_on_the_file(run, monkeypatch):
+    monkeypatch.setattr("conewton._solve.Solver.solve", lambda _: Path("no/such/cache").write_text(""))
+    code, _, err = run("good.cbf")
+    assert code == 70 and "no fault of good.cbf: FileNotFoundError" in err
+
+
 def test_a_missing_extra_is_named_before_the_solve(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     code, out, err = run("good.cbf", "--plot", "history.png")

@@ -76,6 +76,12 @@ SAVED = {
     "names of sections": FREE.replace("X1", "RHS").replace("X2", "NAME").replace("SUM", "ROWS"),
     "numbers as names": FREE.replace(" X", " ").replace("BND", "1").replace("SUM", "1").replace(" RHS", " 1"),
     "dollars as names": FREE.replace("SUM", "$SUM").replace("X1", "$1"),
+    "stars as names": FREE.replace("X1", "**").replace("X2", "*").replace("RNG", "*").replace("SUM", "**1"),
+    "hashes as names": FREE.replace("X1", "#1")
+    .replace("\n ", "\n")
+    .replace("BOUNDS", "# X2 is free\nBOUNDS"),
+    "a later section as a name": FREE.replace("X5", "RANGES").replace("\n ", "\n"),
+    "lines commented out": FREE.replace("\nRHS\n", "\n * X1 SUM 9\n#\nRHS\n  * RHS SUM 9\n"),
     "marker as a name": FREE.replace("SUM", "MARKER"),
     "spaces in names": SPACED,
     "numbered cards": "".join(

@@ -36,6 +36,7 @@ SAVED = {
     "long comments": "* café\n" * 500 + SDPA.replace("0 2 1 1 -50", "* aside\n\n0 2 1 1 -50 * more"),
     "objective on several lines": SDPA.replace("{48, -8, 20}", "+4.8D+01\n-8.0\n2e1"),
     "lower triangle": SDPA.replace("1 1 1 2 4", "1 1 2 1 4"),
+    "a title about integers": "*INTEGER program, relaxed\n" + SDPA + "*integers were dropped\n",
     "commas": SDPA.replace("1 1 1 2 4", "1,1,1,2,4"),
     "tabs and crlf": SDPA.replace(" ", "\t").replace("\n", "\r\n"),
     "utf-16": SDPA.encode("utf-16"),
@@ -81,6 +82,15 @@ def test_files_as_people_save_them(read, monkeypatch, name, chunk):
 def test_a_fault_is_named_with_its_line(read, old, new, message):
     with pytest.raises(ValueError, match=r"problem\.dat-s: " + message):
         read(SDPA.replace(old, new))
+
+
+def test_a_variable_without_entries_must_have_no_cost(read):
+    whole = "3\n1\n-1\n1 0 0\n0 1 1 1 0.5\n1 1 1 1 1\n2 1 1 1 1\n"
+    with pytest.warns(UserWarning, match="matrix 3 has no entry"):
+        assert read(whole).A.toarray().tolist() == [[-1, -1, 0]]
+    for cut in (whole.replace("1 0 0", "1 0 2"), whole.removesuffix("2 1 1 1 1\n")):
+        with pytest.raises(ValueError, match="cut short"):
+            read(cut)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 from .. import __version__
 from .._formats.lines import escaped
-from .options import parse_words, read_options, split_words
+from .._formats.refusals import InternalError, concerning, own_faults
+from .options import parse_words, read_options, split_arguments, split_words
 
-_BAD_INPUT = 2
+_BAD_INPUT, _INTERNAL_ERROR = 2, 70
 
 
 def main(argv: Sequence[str]) -> int:
@@ -20,7 +21,12 @@ def main(argv: Sequence[str]) -> int:
     try:
         if not words:
             raise ValueError("give the name of an .nl file, as in: conewton STUB -AMPL")
-        _solve(words[0], [*split_words(os.environ.get("conewton_options", "")), *words[1:]])  # noqa: SIM112
+        preset = split_words(os.environ.get("conewton_options", ""))  # noqa: SIM112
+        with own_faults(reads_input=True):
+            _solve(words[0], preset + split_arguments(words[1:]))
+    except InternalError as error:
+        print(f"conewton: internal error, and no fault of the model: {escaped(str(error))}", file=sys.stderr)
+        return _INTERNAL_ERROR
     except (ValueError, MemoryError) as error:
         print(f"conewton: {escaped(str(error))}", file=sys.stderr)
         return _BAD_INPUT
@@ -37,15 +43,18 @@ def _solve(name: str, words: list[str]) -> None:
     from .sol import sol_text
 
     options = read_options(parse_words(words))
+    if options.version:
+        print(f"conewton {__version__}")
+    objective = 0 if options.objno is None else options.objno - 1
     path = name if name.lower().endswith(".nl") and not os.path.exists(f"{name}.nl") else f"{name}.nl"
     target = f"{path[:-3]}.sol"
-    with open(path, "rb") as file:
+    with open(path, "rb") as file, concerning(path):
         check_writable(target)
-        try:
-            model = read_model(file, os.fstat(file.fileno()).st_size, path)
+        model = read_model(file, os.fstat(file.fileno()).st_size, path, objective)
+        if objective >= max(model.objective_count, 1):
+            raise ValueError(f"objno is {options.objno}, but there are {model.objective_count} objectives")
+        with own_faults():
             outcome = solve_model(model, options)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
     with replacing(target) as output:
-        output.write(sol_text(model, outcome).encode("ascii", "backslashreplace"))
+        output.write(sol_text(model, outcome, objective).encode("ascii", "backslashreplace"))
     print(outcome.message.encode("ascii", "backslashreplace").decode())

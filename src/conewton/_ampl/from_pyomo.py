@@ -47,6 +47,9 @@ def translate(block: Any) -> Translation:
         if issubclass(kind, ActiveComponent) and kind not in _UNDERSTOOD and kind.__name__ != "Port":
             names = [component.name for component in block.component_objects(kind, active=True)]
             raise ValueError(f"{kind.__name__} components are not supported: {listed(names)}")
+    for suffix in block.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name in ("sos", "sosno") and suffix.export_enabled() and any(suffix.values()):
+            raise ValueError(f"special ordered sets are not supported: the suffix {escaped(suffix.name)}")
     objectives = list(block.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise ValueError(f"only one objective may be active: {listed([each.name for each in objectives])}")

@@ -13,7 +13,11 @@ _MEANINGS = {
     "convergence_tolerance": "tol",
     "max_iter": "max_iter",
     "major_iteration_limit": "max_iter",
+    "cumulative_iteration_limit": "max_iter",
     "time_limit": "time_limit",
+    "pairing": "pairing",
+    "objno": "objno",
+    "version": "version",
     "verbose": "verbose",
     "output": "verbose",
     "outlev": "verbose",
@@ -21,11 +25,14 @@ _MEANINGS = {
 }
 # The first words of PATH's other options, which tune steps that conewton does not take.
 _PATH_FAMILIES = (
-    "chen crash cumulative debug domain factorization functimes gradient interrupt lemke logfile lusol merit "
+    "chen crash debug domain factorization functimes gradient interrupt lemke logfile lusol merit "
     "minor nms output preprocess proximal qp restart return sideineq sqwarn statusfile timing wantsol"
 )
 _SWITCHES = {"yes": True, "true": True, "on": True, "no": False, "false": False, "off": False}
+_PAIRINGS = "stated", "gams"
 _LARGEST_FILE = 2**20
+# A command line may give a file's name with spaces and, once the shell has read it, without quotes.
+_FILE_ARGUMENT = re.compile(r"(opt|log|status)file=[^=\"']*", re.IGNORECASE)
 
 
 @dataclass
@@ -34,6 +41,9 @@ class Options:
 
     settings: dict[str, Any] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
+    pairing: str = "stated"
+    objno: int | None = None  # AMPL's number of the objective, from 1; 0 for none.
+    version: bool = False
 
 
 def split_words(text: str) -> list[str]:
@@ -41,9 +51,18 @@ def split_words(text: str) -> list[str]:
     return [re.sub("[\"']", "", word) for word in re.findall(r"""(?:"[^"]*"|'[^']*'|[^\s,])+""", text)]
 
 
+def split_arguments(arguments: Iterable[str]) -> list[str]:
+    """Each argument may hold several options, as AMPL's variable does."""
+    parts = ([each] if _FILE_ARGUMENT.fullmatch(each) else split_words(each) for each in arguments)
+    return [word for words in parts for word in words]
+
+
 def parse_words(words: Iterable[str]) -> list[tuple[str, str]]:
     """Names with their values, from any of ``name=value``, ``name = value`` and ``name value``."""
-    parts = [part for word in words for part in word.split("=", 1) if part]
+    parts: list[str] = []
+    for word in words:
+        is_switch = word.lower() == "version" and not len(parts) % 2
+        parts += [word, "yes"] if is_switch else filter(None, word.split("=", 1))
     if len(parts) % 2:
         raise ValueError(f"each option needs a name and a value, but the last word is {quoted(parts[-1])}")
     return list(zip(parts[::2], parts[1::2], strict=True))
@@ -55,10 +74,12 @@ def read_options(given: Iterable[tuple[str, Any]]) -> Options:
     for name, value in given:
         in_file = _meaning(name) == "optfile"
         for key, setting in _file_options(str(value)) if in_file else [(name, value)]:
-            if (meaning := _meaning(key)) in (None, "optfile"):
+            if (meaning := _meaning(key)) is None or meaning == "optfile":
                 options.ignored += [] if key in options.ignored else [key]
+            elif setting is not None and meaning in ("pairing", "objno", "version"):
+                setattr(options, meaning, _checked(key, meaning, setting))
             elif setting is not None:
-                options.settings[str(meaning)] = _checked(key, meaning, setting)
+                options.settings[meaning] = _checked(key, meaning, setting)
     return options
 
 
@@ -76,27 +97,35 @@ def _meaning(name: str) -> str | None:
         fits(words[0], first) for first in _PATH_FAMILIES.split()
     ):
         raise ValueError(
-            f"{quoted(name)} is no option; there are tol, max_iter, time_limit, verbose, and those of PATH"
+            f"{quoted(name)} is no option; there are tol, max_iter, time_limit, verbose, pairing, objno, "
+            "version, and those of PATH"
         )
     return None
 
 
-def _checked(name: str, meaning: str | None, value: Any) -> Any:
-    if meaning == "verbose" and str(value).lower() in _SWITCHES:
+def _checked(name: str, meaning: str, value: Any) -> Any:
+    if meaning == "pairing":
+        if str(value).lower() not in _PAIRINGS:
+            raise ValueError(f"{name} must be {' or '.join(_PAIRINGS)}; got {quoted(str(value))}")
+        return str(value).lower()
+    if meaning in ("verbose", "version") and str(value).lower() in _SWITCHES:
         return _SWITCHES[str(value).lower()]
     try:
         number = float(value.lower().replace("d", "e") if isinstance(value, str) else value)
     except (TypeError, ValueError):
         number = math.nan
-    wanted, fits = {
-        "tol": ("a positive number", 0.0 < number < math.inf),
-        "max_iter": ("a whole number, 0 or more", number >= 0.0 and number.is_integer()),
-        "time_limit": ("a number of seconds, 0 or more", number >= 0.0),
-        "verbose": ("yes or no", number >= 0.0),
-    }[str(meaning)]
+    if meaning == "tol":
+        wanted, fits = "a positive number", 0.0 < number < math.inf
+    elif meaning in ("max_iter", "objno"):
+        wanted, fits = "a whole number, 0 or more", number >= 0.0 and number.is_integer()
+    else:
+        wanted, fits = (
+            "a number of seconds, 0 or more" if meaning == "time_limit" else "yes or no",
+            number >= 0.0,
+        )
     if not fits:
         raise ValueError(f"{name} must be {wanted}; got {quoted(str(value))}")
-    return number
+    return int(number) if meaning == "objno" else number
 
 
 def _file_options(path: str) -> list[tuple[str, str]]:

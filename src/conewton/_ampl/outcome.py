@@ -64,6 +64,8 @@ def solve_model(model: Model, options: Options) -> Outcome:
     outcome = run.disproof or outcome
     facts = [f"{run.iterations} iterations"]
     facts += [] if outcome.objective is None else [f"objective {outcome.objective:.12g}"]
+    if model.objective_count > 1 and options.objno is None:
+        facts.append(f"the first of {model.objective_count} objectives, unless objno chooses another")
     facts += [f"PATH's {listed(options.ignored)} ignored"] if options.ignored else []
     message = f"conewton {__version__}: {outcome.status}: {outcome.message}\n{'; '.join(facts)}"
     return outcome._replace(message=message, iterations=run.iterations)

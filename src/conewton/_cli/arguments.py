@@ -14,6 +14,7 @@ class ExitCode(IntEnum):
 
     INTERRUPTED = 130
     BROKEN_PIPE = 141
+    INTERNAL_ERROR = 70  # EX_SOFTWARE of sysexits.h.
     BAD_INPUT = 2
     UNSOLVED = 1
     INFEASIBLE = 3
@@ -32,6 +33,7 @@ them. This takes a few minutes. NUMBA_CACHE_DIR chooses the cache's folder."""
 _EXIT_CODES = """\
 exit codes (with several files, the first that applies):
   130  stopped by Ctrl-C
+   70  an error in conewton itself
     2  a bad file or option, a missing extra, or too little memory
     1  no answer: inaccurate, stalled, or out of iterations or time
     3  infeasible, with a certificate

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from .._formats.lines import escaped
+from .._formats.refusals import InternalError, own_faults
 from .._parallel.tasks import Batch, Failure
 from .arguments import ExitCode
 from .destinations import ConvergencePicture, check_destinations, solution_paths
@@ -26,7 +27,8 @@ def solve_files(arguments: Namespace) -> ExitCode:
     display = Display(arguments.files, as_json=arguments.json, verbose=arguments.verbose)
     try:
         picture = None if arguments.plot is None else ConvergencePicture(arguments.plot)
-        options = _solve_options(arguments)
+        with own_faults(reads_input=True):
+            options = _solve_options(arguments)
         outputs = solution_paths(arguments.files, arguments.output)
         check_destinations(arguments.files, [*outputs, arguments.plot])
         job = partial(solve_file, options=options, transposed=arguments.transposed, whole_x=arguments.json)
@@ -41,6 +43,9 @@ def solve_files(arguments: Namespace) -> ExitCode:
     except (OSError, ValueError, ImportError, MemoryError) as error:
         display.error(describe_error(error))
         return ExitCode.BAD_INPUT
+    except InternalError as error:
+        display.error(describe_error(error))
+        return ExitCode.INTERNAL_ERROR
     if batch.interrupted:
         display.error("interrupted")
         return ExitCode.INTERRUPTED
@@ -84,6 +89,8 @@ def _labelled_results(files: list[str], outcomes: list[Any]) -> dict[str, Any]:
 
 
 def _exit_code(outcome: Report | Failure) -> ExitCode:
+    if isinstance(outcome, Failure) and isinstance(outcome.error, RuntimeError):
+        return ExitCode.INTERNAL_ERROR
     if isinstance(outcome, Failure) or outcome.write_error is not None:
         return ExitCode.BAD_INPUT
     return _CODE_OF_STATUS.get(outcome.result.status, ExitCode.UNSOLVED)

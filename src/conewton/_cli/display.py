@@ -28,7 +28,7 @@ def describe_error(error: BaseException, path: str | None = None) -> str:
     elif isinstance(error, ValueError | ImportError):
         cause = str(error).removeprefix(f"{path}: ")
     else:
-        cause = f"{type(error).__name__}: {error}"
+        return f"internal error, and no fault of {path or 'the input'}: {error}"
     return cause if path is None else f"{path}: {cause}"
 
 

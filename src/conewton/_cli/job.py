@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from .._formats.lines import escaped
+from .._formats.refusals import own_faults
 from .._parallel.collector import collect_leftovers
 from .._parallel.tasks import notifier
 
@@ -32,20 +33,22 @@ def solve_file(
     path: str, output: str | None, options: dict[str, Any], *, transposed: bool | None, whole_x: bool
 ) -> Report:
     collect_leftovers()
-    from .._formats.read import read
-    from .._formats.solution import write_solution
-    from .._result import Result
+    with own_faults():
+        from .._formats.read import read
+        from .._formats.solution import write_solution
+        from .._result import Result
 
     with _compilation_notice(notifier.get()):
-        with _warnings_as_notices(notifier.get()):
+        with own_faults(reads_input=True), _warnings_as_notices(notifier.get()):
             problem = read(path, transposed=transposed)
         if isinstance(problem, Result):
             raise ValueError("this is a solution, not a problem; pass it with --start")
         if options["verbose"]:
             print(f"{escaped(path)}: {_describe(problem)}")
-        from .._solve import solve
+        with own_faults():
+            from .._solve import solve
 
-        result = solve(problem, **options)
+            result = solve(problem, **options)
     write_error = None
     if output is not None:
         try:

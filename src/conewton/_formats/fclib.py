@@ -70,10 +70,8 @@ def _global_form(group: "_Group", size: int) -> tuple[Sparse, Sparse, Vector, Ve
 
 def _whole(matrix: Sparse) -> Sparse:
     """The symmetric matrix, if only one triangle is stored."""
-    below, above = (
-        part.count_nonzero() for part in (scipy.sparse.tril(matrix, -1), scipy.sparse.triu(matrix, 1))
-    )
-    if bool(below) == bool(above):
+    rows, columns = matrix.nonzero()
+    if (rows > columns).any() == (rows < columns).any():
         return matrix
     return (matrix + matrix.T - scipy.sparse.diags_array(matrix.diagonal())).tocsr()
 

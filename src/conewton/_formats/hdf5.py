@@ -18,6 +18,8 @@ from .variables import DEEPEST_STRUCT, Variables, sparse_columns, unusable
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 # Deflate reaches about 1,030. Beyond that a dataset is declared, but not stored.
 _BEST_COMPRESSION = 2_000
+# h5py maps the faults that the HDF5 library finds to all of these.
+_LIBRARY_ERRORS = OSError, KeyError, RuntimeError, TypeError, OverflowError, ValueError
 
 
 def read_hdf5(stream: IO[bytes], *, matlab: bool, transposed: bool | None) -> Problem:
@@ -31,11 +33,14 @@ def read_hdf5(stream: IO[bytes], *, matlab: bool, transposed: bool | None) -> Pr
 
             return read_fclib(file, transposed=transposed)
     except BaseException as error:
+        is_from_h5py = any(
+            frame.f_globals.get("__name__", "").startswith("h5py")
+            for frame, _ in traceback.walk_tb(error.__traceback__)
+        )
         # h5py's frames hold handles that refer to the stream. If the error kept them until Python has
         # shut down, the HDF5 library would crash as it frees them.
         traceback.clear_frames(error.__traceback__)
-        # h5py maps the faults that the HDF5 library finds to all of these.
-        if isinstance(error, OSError | KeyError | RuntimeError | TypeError | OverflowError):
+        if is_from_h5py and isinstance(error, _LIBRARY_ERRORS):
             raise ValueError(f"the HDF5 file is corrupt or cut short: {escaped(str(error))}") from None
         raise
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import IO, Any, SupportsInt
 
 from .limits import LONGEST_LINE, ByteBudget
+from .refusals import is_refusal
 
 _CHUNK = 2**17
 _CONTENT = re.compile(r"\n[^\S\n]*+[^#\n]")
@@ -59,6 +60,8 @@ def at_line(number: int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
+        if not is_refusal(error):
+            raise
         raise LineError(number, str(error)) from None
 
 

@@ -16,8 +16,9 @@ from .variables import Unusable, Variables
 
 # Other tools keep parts of a problem under these names. To ignore one would be to solve another problem.
 _PROBLEM_PARTS = {"K", "P", "Q", "H", "G", "Aeq", "Aineq", "l", "u", "lo", "hi", "lb", "ub", "intcon"}
+_PROBLEM_PARTS |= {"sense", "csense", "osense", "modelsense", "vtype", "ctype", "integrality", "z0", "objcon"}
 # Without K, the data is a linear program only if nothing else may describe its cones or rows.
-_IN_PLACE_OF_K = {"k", "cone", "cones", "dims", "blk", "sense", "beq"}
+_IN_PLACE_OF_K = {"k", "cone", "cones", "dims", "blk", "beq"}
 
 
 def read_mat(variables: Variables, transposed: bool | None) -> Problem:
@@ -90,7 +91,7 @@ def _quadratic_program(variables: Variables) -> ConeProgram:
 
 def _linear_program(variables: Variables) -> ConeProgram:
     """Minimize c'x + z0 subject to Ax = b and lo <= x <= hi."""
-    _refuse_other_parts(variables, "LP", _PROBLEM_PARTS - {"lo", "hi"})
+    _refuse_other_parts(variables, "LP", _PROBLEM_PARTS - {"lo", "hi", "z0"})
     if "aux" in variables and "c" not in variables:
         # The SuiteSparse Matrix Collection keeps all but A and b in a struct of their own.
         variables = variables.with_fields_of("aux")

@@ -12,6 +12,7 @@ from .guesses import file_name
 from .limits import LONGEST_LINE, LONGEST_SDPA_LINE, ByteBudget, text_allowance
 from .lines import LineError, Lines, encoding_of, quoted, text_chunks
 from .nl import is_nl, read_nl
+from .refusals import concerning
 
 _HEAD = 2**12
 _CHUNK = 2**20
@@ -84,11 +85,9 @@ def read(path: str | os.PathLike[str], *, transposed: bool | None = None) -> Any
     with open(path, "rb") as file:
         token = file_name.set(os.fsdecode(path))
         try:
-            return read_stream(
-                file if file.seekable() else io.BytesIO(_whole(file, ByteBudget())), transposed
-            )
-        except ValueError as error:
-            raise ValueError(f"{file_name.get()}: {error}") from None
+            with concerning(file_name.get()):
+                stream = file if file.seekable() else io.BytesIO(_whole(file, ByteBudget()))
+                return read_stream(stream, transposed)
         finally:
             file_name.reset(token)
 

@@ -9,6 +9,7 @@ import scipy.sparse
 from .._cones.layout import Cones
 from .._problems.cone_program import ConeProgram
 from .._types import Integers, Vector
+from .guesses import warn
 from .limits import MOST_DECLARED, check_declared, check_matrices
 from .lines import LineError, Lines, at_line, quoted
 from .tables import Table, finite, real
@@ -18,8 +19,8 @@ from .triangles import place_in_triangle, starts_of, triangle_sizes
 _PUNCTUATION = ",(){}="
 _SPACES = str.maketrans(dict.fromkeys(_PUNCTUATION, " "))
 _COMMENT = re.compile(r'["*].*')
-# SCIP-SDP states these constraints in what other readers take for comments.
-_EXTENSION = re.compile(r"\s*\*(INTEGER|RANK1)\s*", re.IGNORECASE)
+# SCIP-SDP states these constraints in what other readers take for comments, and knows them by a prefix.
+_EXTENSION = re.compile(r"\s*\*(INTEGER|RANK1|(?i:integer|rank1)(?=\*?\s*$))")
 
 
 def read_sdpa(lines: Lines) -> ConeProgram:
@@ -30,9 +31,7 @@ def read_sdpa(lines: Lines) -> ConeProgram:
     structure_line = lines.number
     c = _list(lines, count, "the objective")
     table = Table.of("an entry", 5, _entry_lines(lines))
-    # The format has no end mark, but lists the matrices in order.
-    if table.indices[:, 0].max(initial=-1.0) < count:
-        raise LineError(lines.number, f"the file ends with no entry of matrix {count}; is it cut short?")
+    _require_last_matrix(table.indices[:, 0], c, lines.number)
 
     orders, diagonal = np.abs(structure), structure <= 1
     with at_line(structure_line):
@@ -63,6 +62,19 @@ def read_sdpa(lines: Lines) -> ConeProgram:
     return ConeProgram(c, scipy.sparse.csr_array((values[in_A], positions), shape=(len(b), count)), b, cones)
 
 
+def _require_last_matrix(matrices: Vector, c: Vector, last_line: int) -> None:
+    """The format has no end mark, so a variable without entries is the one sign of a file cut short.
+
+    An unused variable has no cost. Several are taken only where a cut could not have removed just them.
+    """
+    missing = len(c) - int(np.clip(matrices.max(initial=0.0), 0, len(c)))
+    if not missing and len(matrices):
+        return
+    if c[len(c) - missing :].any() or not len(matrices) or (missing > 1 and (np.diff(matrices) >= 0).all()):
+        raise LineError(last_line, f"the file ends with no entry of matrix {len(c)}; is it cut short?")
+    warn(f"matrix {len(c)} has no entry, so its variable is unused, unless the file is cut short")
+
+
 def _sizes(lines: Lines, count: int, what: str, *, least: int) -> Integers:
     sizes = _list(lines, count, what)
     wrong = sizes[(sizes != np.floor(sizes)) | (sizes < least) | (sizes > MOST_DECLARED)]
@@ -84,7 +96,7 @@ def _list(lines: Lines, count: int, what: str) -> Vector:
             raise LineError(
                 lines.number, f"the file ends where {what} needs {count - len(values)} more numbers"
             )
-        fields, missing = _plain(line, lines.number).split(), count - len(values)
+        fields, missing = _plain(line).split(), count - len(values)
         values += (finite(field, lines.number, what) for field in fields[:missing])
         if len(fields) > missing and not np.isnan(real(fields[missing])):
             raise LineError(
@@ -99,13 +111,17 @@ def _entry_lines(lines: Lines) -> Iterator[tuple[list[str], Sequence[int]]]:
         if not any(mark in text for mark in _PUNCTUATION + '"*'):
             yield piece
             continue
-        plain = {number: _plain(line, number) for line, number in zip(*piece, strict=True)}
+        plain = {number: _entry(line, number) for line, number in zip(*piece, strict=True)}
         if numbers := [number for number, line in plain.items() if line.strip()]:
             yield [plain[number] for number in numbers], numbers
 
 
-def _plain(line: str, number: int) -> str:
-    if extension := _EXTENSION.fullmatch(line):
+def _entry(line: str, number: int) -> str:
+    if extension := _EXTENSION.match(line):
         kind = "integer variables" if extension[1].upper() == "INTEGER" else "rank constraints"
         raise LineError(number, f"{kind} ({quoted(line)}) are not supported")
+    return _plain(line)
+
+
+def _plain(line: str) -> str:
     return _COMMENT.sub("", line).translate(_SPACES)

@@ -9,6 +9,8 @@ from ..._jit import kernel
 from ..._types import Integers
 
 _SPACE, _NEWLINE, _STAR, _HASH = b" \n*#"
+# In place of the indentation. Only a star in the first column is a comment by the format's rules.
+MAYBE_COMMENT = -1
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -35,12 +37,13 @@ def scan(
             continue
         if fields == first_field:
             tables[4, lines] = at - line_start
-            # A comment has its mark in the first column. Further in, a single star may begin a name.
-            is_mark = byte == _STAR and (text[at + 1] <= _SPACE or text[at + 1] == _STAR)
-            if is_mark or (at == line_start and byte in (_STAR, _HASH)):
+            if at == line_start and byte == _STAR:
                 while text[at] != _NEWLINE:
                     at += 1
                 continue
+            is_starred = byte == _STAR and (text[at + 1] <= _SPACE or text[at + 1] == _STAR)
+            if is_starred or (at == line_start and byte == _HASH):
+                tables[4, lines] = MAYBE_COMMENT
         # Spelled at once, and overwritten by the next word unless it proves new.
         code, end = np.uint64(seed), written
         while text[np.uint64(at)] > _SPACE:

@@ -1,12 +1,15 @@
 """The sections of an MPS file: where each begins, and which of them we take."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..lines import LineError, quoted
+from ..tables import real
 from .model import Model
 from .records import Records
+from .scanner import MAYBE_COMMENT
 
 _READERS: dict[str, Callable[[Model, Records], None]] = {
     "OBJSENSE": Model.add_sense,
@@ -58,8 +61,9 @@ class _Reader:
         for index in self._possible_headers(records):
             word, *arguments = records.line(index)
             keyword = word.upper()
-            # A set or a column may have the name of an earlier section.
-            if keyword not in _KEYWORDS or (arguments and keyword in self.model.line_of):
+            # A set or a column may have the name of a section.
+            is_data = (arguments and keyword in self.model.line_of) or self._is_entry([word, *arguments])
+            if keyword not in _KEYWORDS or is_data:
                 continue
             self._take(records, slice(start, index), has_remarks)
             self._enter(keyword, arguments, int(records.numbers[index]))
@@ -97,7 +101,9 @@ class _Reader:
         section = self.section
         if lines.start == lines.stop or section == "ENDATA":
             return
-        records = chunk.only(lines, section)
+        records = self._without_comments(chunk.only(lines, section))
+        if not len(records.starts):
+            return
         if section in _OTHER_SECTIONS:
             raise LineError(
                 self.model.line_of[section], f"{_OTHER_SECTIONS[section]} ({section}) are not supported"
@@ -112,6 +118,25 @@ class _Reader:
         if has_remarks:
             self._drop_remarks(records)
         _READERS[section](self.model, records)
+
+    def _without_comments(self, records: Records) -> Records:
+        """People indent a comment or start it with #, but names start so too. What reads as data is data."""
+        marked = np.flatnonzero(records.indents == MAYBE_COMMENT).tolist()
+        if comments := [index for index in marked if not self._is_entry(records.line(index))]:
+            return records.only(np.delete(np.arange(len(records.starts)), comments), records.section)
+        return records
+
+    def _is_entry(self, fields: list[str]) -> bool:
+        """Whether a line has a known name and a number where the running section has them."""
+        if self.section not in _READERS or self.section in (*_PREAMBLE, "ROWS", "BOUNDS") or len(fields) < 2:
+            return False
+        if self.section == "COLUMNS" and fields[1] == "'MARKER'":
+            return True
+        known = self.model.columns if self.section.startswith("Q") else self.model.rows
+        places = (0, 1) if self.section in ("RHS", "RANGES") else (1,)  # A set's name may be left out.
+        return any(
+            fields[k] in known and not math.isnan(real(fields[k + 1])) for k in places if k + 1 < len(fields)
+        )
 
     def _drop_remarks(self, records: Records) -> None:
         """A remark begins with $, where the line could end and no name begins so."""

@@ -7,6 +7,7 @@ wheels, loads external functions as code, and ends the process on a bad file.
 import re
 from typing import IO, Any
 
+from ..guesses import warn
 from ..lines import encoding_of
 
 _OPENING = re.compile(
@@ -23,4 +24,7 @@ def read_nl(stream: IO[bytes], stored_size: int, path: str | None = None) -> Any
     """The problem in a seekable stream. Its names come from the .row and .col files beside `path`."""
     from .reader import as_problem, read_model
 
-    return as_problem(read_model(stream, stored_size, path))
+    model = read_model(stream, stored_size, path)
+    if model.objective_count > 1:
+        warn(f"of its {model.objective_count:,} objectives only the first was read")
+    return as_problem(model)

@@ -39,7 +39,8 @@ class Model:
     objective: int | None
     sense: float
     # The words of the first line, which a solution file repeats.
-    options: tuple[str, ...]
+    options: tuple[str, ...] = ()
+    objective_count: int = 0  # In the file.
     row_names: tuple[str, ...] | None = None
     column_names: tuple[str, ...] | None = None
 

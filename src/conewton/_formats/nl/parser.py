@@ -59,9 +59,9 @@ def read_header(source: TextSource) -> Header:
     return Header(tuple(first[1:].split()), sizes[0], sizes[1], sizes[2], features[2], by_segment)
 
 
-def read_segments(source: Source, header: Header) -> Model:
-    """Memory grows with what the file holds, never with what it claims."""
-    segments = _Segments(source, header)
+def read_segments(source: Source, header: Header, objective: int) -> Model:
+    """Memory grows with what the file holds, never with what it claims. Objective -1 is none."""
+    segments = _Segments(source, header, objective)
     while (record := source.record(_SEGMENTS, "a segment", optional=True))[0]:
         segments.read(record[0], record[1])
     return segments.model()
@@ -81,8 +81,8 @@ class _Terms:
 
 
 class _Segments:
-    def __init__(self, source: Source, header: Header) -> None:
-        self._source, self._header = source, header
+    def __init__(self, source: Source, header: Header, objective: int) -> None:
+        self._source, self._header, self._objective = source, header, objective
         self._trees = Trees(source, header.variables)
         self._terms = {letter: _Terms() for letter in "JGVx"}
         self._quantities: dict[str, dict[int, int]] = {"C": {}, "O": {}}
@@ -97,7 +97,7 @@ class _Segments:
         if letter in "CJOG":
             self._first(letter, fields[0], header.rows if letter in "CJ" else header.objectives)
         if letter in "CO":
-            if letter == "O" and fields[0] == 0:
+            if letter == "O" and fields[0] == self._objective:
                 self._sense = -1.0 if fields[1] else 1.0
             self._quantities[letter][fields[0]] = self._trees.read()
         elif letter in "JGx":
@@ -135,7 +135,8 @@ class _Segments:
             owners, variables, coefficients = self._terms[letter].arrays()
             linear.append((quantities[owners], variables, coefficients))
         tape = self._trees.tape(*map(np.concatenate, zip(*linear, strict=True)))
-        functions = Functions(tape, header.variables, np.append(rows, objectives[:1]))
+        chosen = objectives[np.arange(len(objectives)) == self._objective]
+        functions = Functions(tape, header.variables, np.append(rows, chosen))
         start, (_, given, values) = np.zeros(header.variables), self._terms["x"].arrays()
         start[given] = values
         bounds, ranges = (self._ranges.get(letter, Range(np.zeros(0), np.zeros(0))) for letter in "br")
@@ -146,8 +147,19 @@ class _Segments:
             np.where(kinds & 2, bounds.upper[variables], np.inf),
         )
         pairs = Pairs(paired, variables, np.zeros(len(paired)), stated)
-        objective = int(objectives[0]) if len(objectives) else None
-        return Model(functions, bounds, start, rows, ranges, pairs, objective, self._sense, header.options)
+        objective = int(chosen[0]) if len(chosen) else None
+        return Model(
+            functions,
+            bounds,
+            start,
+            rows,
+            ranges,
+            pairs,
+            objective,
+            self._sense,
+            header.options,
+            header.objectives,
+        )
 
     def _require_whole(self) -> None:
         header, missing = self._header, []

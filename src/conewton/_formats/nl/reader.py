@@ -21,7 +21,7 @@ _LONGEST_HEADER = 2**14
 _LONGEST_NAME = 2**12
 
 
-def read_model(stream: IO[bytes], stored_size: int, path: str | None = None) -> Model:
+def read_model(stream: IO[bytes], stored_size: int, path: str | None = None, objective: int = 0) -> Model:
     head, budget = stream.read(_LONGEST_HEADER), ByteBudget(text_allowance(stored_size))
     stream.seek(0)
     if opening := _BINARY_HEADER.match(head):
@@ -33,11 +33,11 @@ def read_model(stream: IO[bytes], stored_size: int, path: str | None = None) -> 
             budget.spend(len(chunk))
             data += chunk
         order = ">" if header.arithmetic == 2 else "<"
-        model = read_segments(BinarySource(bytes(data), opening.end(), order), header)
+        model = read_segments(BinarySource(bytes(data), opening.end(), order), header, objective)
     else:
         source = TextSource(Lines(text_chunks(stream, encoding_of(head), budget)))
         header = read_header(source)
-        model = read_segments(source, header)
+        model = read_segments(source, header, objective)
     if path is None:
         return model
     stub = re.sub(r"(\.nl)?(\.gz)?$", "", path, count=1, flags=re.IGNORECASE)
