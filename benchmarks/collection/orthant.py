@@ -1,4 +1,4 @@
-"""Complementarity problems over half lines."""
+"""Complementarity problems over the nonnegative orthant."""
 
 import numpy as np
 

@@ -10,7 +10,7 @@ from .. import planted
 DENSE_KINDS = ("definite", "monotone", "positive", "linear program", "integer", "far units")
 # No method is sure to solve these, although they have solutions.
 HARD_KINDS = ("indefinite", "random")
-INFEASIBLE_CONES = ("half lines", "equations", "cones")
+INFEASIBLE_CONES = ("orthant", "equations", "cones")
 
 
 def payoffs(rng: np.random.Generator, size: int, *, integer: bool) -> np.ndarray:
@@ -37,7 +37,7 @@ def regret(first: np.ndarray, second: np.ndarray, x: np.ndarray) -> float:
 
 
 def dense_data(rng: np.random.Generator, kind: str, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """M and q of a problem over half lines that has a solution."""
+    """M and q of a problem over the nonnegative orthant that has a solution."""
     square, q = rng.standard_normal((size, size)), rng.standard_normal(size)
     y, x = planted.complementary_pair(rng, cn.Cones(nonneg=size))
     match kind:
@@ -70,7 +70,7 @@ def infeasible_pair(
 
     M is changed until -M'z = s, for a complementary pair of s in K and z in its dual; then q'z is set to -1.
     """
-    zero = 0 if cones == "half lines" else size // 5
+    zero = 0 if cones == "orthant" else size // 5
     K = planted.mixed_cones(size, zero) if cones == "cones" else cn.Cones(zero, size - zero)
     if cones == "cones" and not K.soc:
         K = cn.Cones(zero, size - zero - 3, [3])

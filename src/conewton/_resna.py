@@ -51,7 +51,7 @@ def resna(
     nabFUNC : callable, optional
         The **transposed** Jacobian of `FUNC`, dense or sparse. Forward differences by default.
     K : array_like, optional
-        The size of each cone, in any order; 1 is a half line. Empty or 0 leaves the equations ``F(p) = 0``.
+        The size of each cone, in any order; 1 is an inequality. Empty or 0 leaves the equations ``F(p) = 0``.
     el : int
         The length of p.
     x0, y0, p0 : array_like, optional

@@ -11,8 +11,6 @@ from .layout import Cones, Layout
 from .smoothing import smoothed_split
 from .spectral import SpectralOperator
 
-_DIFFERENCE = 1e-4  # Relative to mu: near the cube root of the machine precision.
-
 
 class Split(NamedTuple):
     """`slope` is the Jacobian of x in v, and `rest` the eigenvalues of the identity less it."""
@@ -45,13 +43,9 @@ class ConeDomain:
         return Split(parts.minus, parts.plus, parts.minus_slope, parts.plus_slope.eigenvalues)
 
     def mu_derivative(self, v: Vector, mu: float) -> Vector:
-        """The derivative of x in mu > 0. Nonsymmetric and semidefinite cones take a central difference."""
-        if not self.layout.further:
-            return smoothed_split(self.layout, -v, mu).mu_derivative()
-        above, below = (self.split(v, mu * (1.0 + step)) for step in (_DIFFERENCE, -_DIFFERENCE))
-        # The smaller part loses fewer digits.
-        change = np.where(np.abs(above.x) < np.abs(above.y), above.x - below.x, above.y - below.y)
-        return change / (2.0 * _DIFFERENCE * mu)
+        """The derivative of x in mu > 0, by Euler's theorem: the split is homogeneous in v and mu."""
+        x, y, slope, rest = self.split(v, mu)
+        return (slope.with_eigenvalues(rest) @ x + slope @ y) / mu
 
 
 class BoxDomain:

@@ -18,7 +18,7 @@ class InequalitySystem(Problem):
     Parameters
     ----------
     f : callable
-        Returns ``cones.size`` entries: 0 is wanted on a `zero` row, and at most 0 on a half line.
+        Returns ``cones.size`` entries: 0 is wanted on a `zero` row, and at most 0 on a `nonneg` row.
     cones : Cones
     jac, jac_sparsity, check_jac
         As for `Complementarity`.

@@ -18,7 +18,7 @@ class LinearComplementarity(Problem):
     M : array_like or sparse, shape (n, n)
     q : array_like, shape (n,)
     cones : Cones, optional
-        The cone K, without `exp` and `power`; n half lines by default.
+        The cone K, without `exp` and `power`; the nonnegative orthant by default.
         On a `zero` row, y is 0 and x is free.
 
     Examples

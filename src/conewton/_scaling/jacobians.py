@@ -1,12 +1,9 @@
-"""Scales for the rows and columns of a Jacobian, one for each cone."""
+"""Scaled Jacobians, and the sizes of their rows and columns."""
 
 import numpy as np
 import scipy.sparse
 
-from .._cones.layout import Layout
 from .._types import Matrix, Vector
-
-_SWEEPS = 20
 
 
 def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
@@ -31,22 +28,6 @@ def largest_entries(matrix: Matrix, axis: int) -> Vector:
     largest = np.zeros(matrix.shape[1 - axis])
     np.maximum.at(largest, owners, np.abs(matrix.data))
     return largest
-
-
-def equilibrate(matrix: Matrix, row_layout: Layout, column_layout: Layout | None) -> tuple[Vector, Vector]:
-    """Ruiz's (2001) scales, which bring the largest entry of each block of rows and of columns near 1."""
-    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
-    for _ in range(_SWEEPS):
-        scaled = scaled_matrix(matrix, rows, columns)
-        sizes = [row_layout.largest_by_block(largest_entries(scaled, 1)), largest_entries(scaled, 0)]
-        if column_layout is not None:
-            sizes[1] = column_layout.largest_by_block(sizes[1])
-        for scales, size in zip((rows, columns), sizes, strict=True):
-            size[size < 1e-200] = 1.0
-            scales /= np.sqrt(size)
-        if all(size.min(initial=1.0) > 0.5 and size.max(initial=1.0) < 2.0 for size in sizes):
-            break
-    return rows, columns
 
 
 def reciprocal(sizes: Vector) -> Vector:

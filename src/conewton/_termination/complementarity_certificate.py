@@ -12,7 +12,7 @@ from .._types import Vector
 # What a sum may lose to rounding, as a share of its terms.
 _ROUNDING = 2e-16
 # A point that misses a row by this share of its q does not show that the problem is feasible.
-_DOUBTFUL = 1e-6
+_LARGEST_RELATIVE_MISS = 1e-6
 
 
 def assess_infeasibility(
@@ -48,4 +48,4 @@ def may_hide_contradiction(problem: LinearComplementarity, x: Vector) -> bool:
     miss = np.abs(y - project(layout, y)) + _ROUNDING * terms
     # A q that is small by chance gives way to the usual size of the others.
     sizes = np.maximum(demands, 0.1 * np.minimum(terms, np.median(demands[demands > 0.0])))
-    return bool((miss > _DOUBTFUL * layout.largest_by_block(sizes)).any())
+    return bool((miss > _LARGEST_RELATIVE_MISS * layout.largest_by_block(sizes)).any())

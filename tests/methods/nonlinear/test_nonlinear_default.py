@@ -21,7 +21,7 @@ from conewton._methods.stages import Context
 INF = np.inf
 
 
-def half_line(function, **options):
+def on_orthant(function, **options):
     return cn.Complementarity(function, cn.Cones(nonneg=1), **options)
 
 
@@ -74,8 +74,8 @@ def test_the_linear_files_without_the_linear_default(data):
         (lambda x: math.pow(x[0], 1.5) - 8, 4),
     ],
 )
-def test_functions_that_raise_outside_the_half_line(function, answer, start):
-    result = cn.solve(half_line(function), start=start)
+def test_functions_that_raise_outside_the_orthant(function, answer, start):
+    result = cn.solve(on_orthant(function), start=start)
     assert result.success
     assert result.x[0] == pytest.approx(answer, rel=1e-4, abs=1e-8 * (answer < 1e-7))
 
@@ -164,24 +164,24 @@ def test_bad_bounds(lower, upper, message):
 
 
 def test_a_large_x_does_not_hide_the_residual():
-    for problem in cn.BoxComplementarity(lambda x: -np.ones(1), [0], [INF]), half_line(lambda x: [-1]):
+    for problem in cn.BoxComplementarity(lambda x: -np.ones(1), [0], [INF]), on_orthant(lambda x: [-1]):
         assert cn.solve(problem, start=[1e20]).status == "stalled"
 
 
 def test_problems_without_a_solution_stall():
-    for problem in half_line(lambda x: -1 - x), cn.InequalitySystem(lambda x: x @ x + 1, cn.Cones(nonneg=1)):
+    for problem in on_orthant(lambda x: -1 - x), cn.InequalitySystem(lambda x: x @ x + 1, cn.Cones(nonneg=1)):
         result = cn.solve(problem, start=[1])
         assert result.status == "stalled"
         assert result.residual == pytest.approx(1, abs=0.01)
 
 
 def test_a_function_that_is_finite_nowhere_is_named():
-    assert "F is NaN or infinite" in cn.solve(half_line(lambda x: [np.nan])).message
+    assert "F is NaN or infinite" in cn.solve(on_orthant(lambda x: [np.nan])).message
     assert "f is NaN" in cn.solve(cn.InequalitySystem(lambda x: [INF], cn.Cones(nonneg=1)), start=[0]).message
 
 
 def test_limits_hold():
-    problem = half_line(lambda x: -1 - x)
+    problem = on_orthant(lambda x: -1 - x)
     assert cn.solve(problem, max_iter=3).iterations == 3
     assert cn.solve(problem, time_limit=0).status == "time_limit"
     assert cn.solve(problem, callback=lambda step: step.iteration == 2).status == "interrupted"

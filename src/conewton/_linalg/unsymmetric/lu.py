@@ -12,7 +12,7 @@ from .static import StaticLU
 # its row. Any other pivot spoils the order, so the share is small. Its last try has an order of its own.
 _AGGRESSIVE_THRESHOLD, _SAFE_THRESHOLD = 1e-6, 0.1
 _REFINEMENTS = 3
-# Backward errors: refinement stops at the first, and above the second the pivots were too bold.
+# Backward errors: refinement stops at the first, and above the second the pivots were too small.
 _ACCURATE, _UNSTABLE = 1e-14, 1e-11
 
 
@@ -45,18 +45,18 @@ class SparseLU:
         from scipy.sparse.linalg import splu
 
         threshold, order = self._thresholds.pop(0), self._static.order
-        bold = threshold == _AGGRESSIVE_THRESHOLD
+        keeps_order = threshold == _AGGRESSIVE_THRESHOLD
         self._solve = None  # Free the old factors first.
         self._static.release()
         try:
             # SuperLU takes columns, so it gets the transpose, and pivots along rows, whatever their scales.
             factors = splu(
                 self._matrix[order][:, order].T,
-                "NATURAL" if bold else "COLAMD",
+                "NATURAL" if keeps_order else "COLAMD",
                 threshold,
                 relax=4,
                 panel_size=4,
-                options={"SymmetricMode": bold},
+                options={"SymmetricMode": keeps_order},
             )
         except RuntimeError:
             self._thresholds.clear()

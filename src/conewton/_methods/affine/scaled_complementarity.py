@@ -9,7 +9,7 @@ from ..._linalg.vectors import dot, max_norm, norm
 from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity
 from ..._scaling.cone_program import typical_size
-from ..._scaling.equilibration import equilibrate_square
+from ..._scaling.ruiz import equilibrate_square
 from ..._types import Vector
 from .equations import Equations, Iterate
 from .stepper import ScaledSystem

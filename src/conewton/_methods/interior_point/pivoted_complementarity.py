@@ -1,4 +1,4 @@
-"""A linear complementarity problem for the careful steps."""
+"""A linear complementarity problem for the pivoted fallback."""
 
 import numpy as np
 import scipy.sparse

@@ -1,1 +1,1 @@
-"""Complementary pivoting: the method of Lemke (1965) over half lines, equations and boxes."""
+"""Complementary pivoting: the method of Lemke (1965) over boxes, which may be unbounded."""

@@ -8,11 +8,8 @@ import math
 
 import numpy as np
 
-from ..._jit import Compiled, kernel, rank_of
+from ..._jit import Compiled, kernel
 from ..._types import Integers, Vector
-
-_MOST_SWEEPS = 12
-_BIAS = 1023  # Of a float's exponent.
 
 
 class Basis(Compiled):
@@ -76,32 +73,13 @@ class Basis(Compiled):
                 magnitudes[self.row(first, at)] += abs(weight * entries[at])
 
     @kernel(reorder=True)
-    def equilibrate(self) -> None:
-        """Scale a new matrix by the sweeps of Ruiz (2001), with powers of 2, which round nothing."""
-        # No basis has been chosen, so its arrays are free to hold exponents.
-        size, scales, powers, largest = self.size, self.scales, self.positions, self.basic
-        row_scales, row_powers, row_largest = scales[size + 1 :], powers[size + 1 :], largest[size + 1 :]
-        for _ in range(_MOST_SWEEPS):
-            for variable in range(len(largest)):
-                largest[variable] = -_BIAS
-            for column in range(size):
-                first, entries = self.column(column)
-                power, top = powers[column] - _BIAS, -_BIAS
-                for at in range(len(entries)):
-                    row = self.row(first, at)
-                    exponent = (rank_of(abs(entries[at])) >> 52) + power + row_powers[row]
-                    top, row_largest[row] = max(top, exponent), max(row_largest[row], exponent)
-                largest[column] = top
-            balanced = True
-            for variable in range(len(largest)):
-                largest[variable] *= largest[variable] > -_BIAS // 2  # Else empty, or as good as empty.
-                balanced &= abs(largest[variable]) <= 3
-            if balanced:
-                break
-            for variable in range(len(largest)):
-                powers[variable] -= largest[variable] // 2
-        for variable in range(len(scales)):
-            scales[variable] = math.exp2(float(powers[variable]))
+    def scale(self, rows: Vector, columns: Vector) -> None:
+        """Scale a new matrix by the powers of 2 nearest to these factors, which round nothing."""
+        size, scales = self.size, self.scales
+        row_scales, scales[size] = scales[size + 1 :], 1.0
+        for at in range(size):
+            scales[at] = math.exp2(np.floor(math.log2(columns[at]) + 0.5))
+            row_scales[at] = math.exp2(np.floor(math.log2(rows[at]) + 0.5))
         for column in range(size):
             first, entries = self.column(column)
             scale = scales[column]

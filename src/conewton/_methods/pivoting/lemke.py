@@ -18,7 +18,7 @@ _CURVED = {"soc": "second-order", "psd": "semidefinite", "exp": "exponential", "
 
 @dataclass(frozen=True, kw_only=True)
 class Lemke(PublishedMethod):
-    """The complementary pivoting of Lemke (1965), over half lines, equations and boxes.
+    """The complementary pivoting of Lemke (1965), over the nonnegative orthant, equations and boxes.
 
     It takes a `LinearComplementarity`. A `BoxComplementarity` or `Complementarity` is solved by pivoting on
     its linearizations. A start gives the first basis, and a bimatrix game takes the paths of Lemke and Howson
@@ -70,7 +70,7 @@ class LemkeEngine:
                 f"{kind} cones ({name})" for name, kind in _CURVED.items() if getattr(problem.cones, name)
             ]
             raise ValueError(
-                "method Lemke takes half lines, equations and boxes, but the problem has "
+                "method Lemke takes the nonnegative orthant, equations and boxes, but the problem has "
                 f"{' and '.join(found)}; leave method out for the default"
             )
         self._restarts, self._linear = int(method.restarts), LinearPivoting()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._scaling.ruiz import equilibrate
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
 from . import follow as paths
@@ -64,7 +65,7 @@ class LinearBox:
 
             self._basis = sparse_basis.SparseBasis(M)
             work = 50 * size + 10 * len(self._basis.entries)
-        self._basis.equilibrate()
+        self._basis.scale(*equilibrate(M, None, None))
         self._path, self._stretch = Path(self._basis, size), max(_STRETCH // (work + 1000), 100)
         self._vertex: bytes | None = None  # The solution whose basis is at hand.
         self._split: _Split | None = None
@@ -166,7 +167,7 @@ class LinearBox:
 
 
 class _Split:
-    """A problem whose free variables cannot all be basic, with each as the difference of two on half lines.
+    """A problem whose free variables cannot all be basic, with each as the difference of two nonnegative ones.
 
     Each equation becomes two inequalities. Its sign is free, and is chosen to make M as monotone as it can.
     """

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from ..._scaling.jacobians import equilibrate, scaled_matrix
+from ..._scaling.jacobians import scaled_matrix
+from ..._scaling.ruiz import equilibrate
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
 from ..smoothing.function_map import Model

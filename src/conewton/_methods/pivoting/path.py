@@ -111,14 +111,14 @@ class Path(Compiled):
                 if values[variable] != 0.0:
                     basis.subtract_column(variable, values[variable], self.residual, self.magnitudes)
             self._solve_residual()
-            settled = True
+            converged = True
             for position in range(size):
                 variable, change = basis.basic[position], self.correction[position]
                 values[variable] += change
                 sizes[variable] = abs(values[variable]) + abs(self.work[position])
-                settled &= abs(change) <= 1e-9 * sizes[variable]
+                converged &= abs(change) <= 1e-9 * sizes[variable]
                 drifted |= sweep == 0 and abs(self.residual[position]) > _DRIFT * largest
-            if settled:
+            if converged:
                 break
         self.refreshed = self.pivots
         return drifted

@@ -96,7 +96,7 @@ def start_lemke(path: Path) -> bool:
 
 @kernel(reorder=True)
 def is_game(path: Path) -> bool:
-    """Whether all x are on half lines with w < 0, and M is [0 A; B 0] in some order, with A, B > 0."""
+    """Whether all x are nonnegative with w < 0, and M is [0 A; B 0] in some order, with A, B > 0."""
     basis, size, second = path.basis, path.basis.size, path.work
     for own in range(size):
         second[own] = 0.0

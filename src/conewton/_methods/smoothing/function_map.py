@@ -11,12 +11,8 @@ from ..._cones.domains import Domain
 from ..._kkt.general import GeneralSystem, in_best_format
 from ..._linalg.vectors import max_norm
 from ..._problems.base import Point
-from ..._scaling.jacobians import (
-    equilibrate,
-    largest_entries,
-    reciprocal,
-    scaled_matrix,
-)
+from ..._scaling.jacobians import largest_entries, reciprocal, scaled_matrix
+from ..._scaling.ruiz import equilibrate
 from ..._types import Matrix, Vector
 from .system import FactoredSystem, Iterate, rms
 

@@ -22,7 +22,8 @@ from ..._kkt.general import GeneralSystem
 from ..._linalg.vectors import max_norm
 from ..._problems.base import Point
 from ..._problems.nonlinear_program import kkt_matrix
-from ..._scaling.jacobians import equilibrate, largest_entries, scaled_matrix
+from ..._scaling.jacobians import largest_entries, scaled_matrix
+from ..._scaling.ruiz import equilibrate
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
 from ..stages import Context
