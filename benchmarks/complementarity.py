@@ -3,8 +3,8 @@
     python -m benchmarks.complementarity ../shared/data/lcp
 
 Each planted matrix is a singular B'B, with a skew part where it is not symmetric. About half of the rows are
-inequalities and the rest are cones of 3, 4 and 10. Where a file is left unsolved, HiGHS decides whether it has
-a solution.
+inequalities and the rest are cones of 3, 4 and 10. Where a file is left unsolved, HiGHS decides whether it
+has a solution.
 """
 
 import itertools
@@ -38,7 +38,7 @@ def planted_problem(pattern: str, size: int, symmetric: bool) -> cn.LinearComple
 
 
 def has_solution(problem: cn.LinearComplementarity) -> bool | None:
-    """Whether an LCP over the nonnegative orthant has a solution, by linear programs. None if it is too large to say."""
+    """Whether an LCP over the orthant has a solution, by linear programs. None if it is too large to say."""
     M, q = scipy.sparse.csr_array(problem.M), problem.q
 
     def feasible(x_most: np.ndarray, y_most: np.ndarray) -> bool:

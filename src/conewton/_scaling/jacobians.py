@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from .._types import Matrix, Vector
+from .ruiz import equilibrate as equilibrate
 
 
 def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:

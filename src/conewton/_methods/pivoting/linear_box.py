@@ -167,7 +167,7 @@ class LinearBox:
 
 
 class _Split:
-    """A problem whose free variables cannot all be basic, with each as the difference of two nonnegative ones.
+    """A problem whose free variables cannot all be basic, with each split into two nonnegative parts.
 
     Each equation becomes two inequalities. Its sign is free, and is chosen to make M as monotone as it can.
     """

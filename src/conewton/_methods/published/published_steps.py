@@ -15,8 +15,8 @@ def require_second_order(method: object, problem: Problem) -> None:
     for field, name in (("psd", "semidefinite"), ("exp", "exponential"), ("power", "power")):
         if getattr(getattr(problem, "cones", None), field, None):
             raise ValueError(
-                f"method {type(method).__name__} does not take {name} cones, only equations, inequalities and "
-                "second-order cones; leave method out to use the default"
+                f"method {type(method).__name__} does not take {name} cones, only equations, inequalities "
+                "and second-order cones; leave method out to use the default"
             )
 
 
