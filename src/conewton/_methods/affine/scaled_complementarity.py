@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._cones.jordan import natural_residual
 from ..._kkt.shifted import ShiftedMatrix
-from ..._linalg.rows import Rows
 from ..._linalg.vectors import dot, max_norm, norm
 from ..._problems.base import Point
 from ..._problems.linear_complementarity import LinearComplementarity
@@ -59,7 +58,7 @@ class ScaledComplementarity(ScaledSystem):
         """Take new data. The units stay unless asked for, and the analysis stays while the pattern does."""
         equations = self.equations
         if rescale:
-            self._scale = equilibrate_square(Rows.of(problem.M, len(problem.q)), equations.layout)
+            self._scale = equilibrate_square(problem.M, equations.layout)
             size = typical_size(self._scale * problem.q) or 1.0
             equations.z_unit, equations.y_unit = size * self._scale, size / self._scale
         if rescale or problem.M is not self.problem.M:

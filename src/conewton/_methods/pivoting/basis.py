@@ -74,12 +74,12 @@ class Basis(Compiled):
 
     @kernel(reorder=True)
     def scale(self, rows: Vector, columns: Vector) -> None:
-        """Scale a new matrix by the powers of 2 nearest to these factors, which round nothing."""
+        """Scale a new matrix by the nearest powers of 4, which round nothing and spare a balanced one."""
         size, scales = self.size, self.scales
         row_scales, scales[size] = scales[size + 1 :], 1.0
         for at in range(size):
-            scales[at] = math.exp2(np.floor(math.log2(columns[at]) + 0.5))
-            row_scales[at] = math.exp2(np.floor(math.log2(rows[at]) + 0.5))
+            scales[at] = math.exp2(2.0 * np.rint(0.5 * math.log2(columns[at])))
+            row_scales[at] = math.exp2(2.0 * np.rint(0.5 * math.log2(rows[at])))
         for column in range(size):
             first, entries = self.column(column)
             scale = scales[column]

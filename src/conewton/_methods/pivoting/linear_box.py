@@ -181,6 +181,7 @@ class _Split:
         self._row_signs = signs[source] * self._column_signs
         self._is_split, self._size = free[source], size
         wide = M[source][:, source] * self._column_signs * self._row_signs[:, None]
+        wide = wide if isinstance(wide, np.ndarray) else wide.tocsr()
         weights = np.where(self._is_split, _EQUATION_WEIGHT, 1.0)
         self._box = LinearBox(wide, np.where(self._is_split, 0.0, lower[source]), upper[source], weights)
 
