@@ -14,11 +14,15 @@ from .tape import CONSTANT, QUANTITY, Tape
 DEEPEST = 100_000
 EXTERNAL = "external functions are not supported, since nothing in a file is run as code"
 
+# The powers that some writers tell apart: with a constant exponent or base, and the square.
+_POWERS, _SQUARE = (76, 78), 77
 _OPERANDS = {
     **dict.fromkeys((*range(codes.EXCESS + 1), *range(codes.OR, codes.EQUAL + 1)), 2),
     **dict.fromkeys((codes.AT_LEAST, codes.GREATER, codes.UNEQUAL, codes.ATAN2, codes.QUOTIENT), 2),
     **dict.fromkeys(codes.UNARY, 1),
+    codes.SIGNED_POWER: 2,
     codes.IF: 3,
+    _SQUARE: 1,
 }
 # Operations on a list, and the operation on two that each repeats.
 _LISTS = {codes.MIN: codes.MIN, codes.MAX: codes.MAX, 54: codes.ADD, 70: codes.AND, 71: codes.OR}
@@ -76,7 +80,10 @@ class Trees:
                 continue
             while pending:
                 operation, start, missing, is_list = pending[-1]
-                if starts[-1] != start if is_list else missing == 1:
+                if operation == _SQUARE:
+                    emit(CONSTANT, len(starts), 2.0)
+                    emit(codes.POWER, start)
+                elif starts[-1] != start if is_list else missing == 1:
                     emit(operation, start)
                 if missing > 1:
                     pending[-1][2] -= 1
@@ -101,6 +108,7 @@ class Trees:
         self._numbers.append(number)
 
     def _opened(self, code: int) -> list[int]:
+        code = codes.POWER if code in _POWERS else code
         if code in _OPERANDS:
             return [code, len(self._starts), _OPERANDS[code], False]
         if code in _LISTS:

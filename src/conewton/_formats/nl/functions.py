@@ -169,7 +169,7 @@ def _curvatures(tape: Tape) -> tuple[Integers, ...]:
     """Each second derivative that may not vanish: its node, its column of partials, and its two operands."""
     leaves_before = np.append(0, np.cumsum(tape.operations == codes.QUANTITY))
     varies = leaves_before[1:] > leaves_before[tape.starts]
-    both = (codes.POWER, codes.ATAN2)
+    both = (codes.POWER, codes.SIGNED_POWER, codes.ATAN2)
     found = []
     for kind, operations in (
         (codes.LEFT_LEFT, both),

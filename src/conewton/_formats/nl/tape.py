@@ -21,9 +21,10 @@ AT_LEAST, GREATER, UNEQUAL, NOT, IF = 28, 29, 30, 34, 35
 TANH, TAN, SQRT, SINH, SIN, LOG10, LOG, EXP, COSH, COS = range(37, 47)
 ATANH, ATAN2, ATAN, ASINH, ASIN, ACOSH, ACOS = range(47, 54)
 QUOTIENT = 55
+LOGISTIC, SIGNED_POWER = 79, 80
 CONSTANT, QUANTITY = 100, 101
 
-CURVED = (*range(TANH, ATAN2), *range(ATAN, ACOS + 1))
+CURVED = (*range(TANH, ATAN2), *range(ATAN, ACOS + 1), LOGISTIC)
 UNARY = (FLOOR, CEIL, ABS, NEGATE, NOT, *CURVED)
 # The columns of `partials`: a node's derivatives in its last two operands. A lone operand is the right one.
 LEFT, RIGHT, LEFT_LEFT, LEFT_RIGHT, RIGHT_RIGHT = range(5)
@@ -60,7 +61,7 @@ def evaluate(tape: Tape, quantities: Vector, nodes: Vector) -> None:
                     chosen = nodes[left] if condition else nodes[node - 1]
                     nodes[node] = math.nan if math.isnan(condition) else chosen
                 else:
-                    nodes[node] = _value(operation, nodes[max(left, 0)], nodes[node - 1])
+                    nodes[node] = apply(operation, nodes[max(left, 0)], nodes[node - 1])
         total, first = nodes[root], root + 1
         for at in range(tape.linear_pointers[tree], tape.linear_pointers[tree + 1]):
             total += tape.linear_coefficients[at] * quantities[tape.linear_quantities[at]]
@@ -96,7 +97,7 @@ def differentiate(tape: Tape, nodes: Vector, needed: Any, live: Any, partials: D
                 found = _partials(operation, nodes[left], nodes[node - 1], nodes[node])
             for column in range(5):
                 partials[node, column] = found[column]
-            smooth = operation <= POWER or TANH <= operation <= ACOS
+            smooth = operation <= POWER or TANH <= operation <= ACOS or operation >= LOGISTIC
             live[node - 1] = smooth or found[RIGHT] != 0.0
             if tape.starts[node - 1] > tape.starts[node]:
                 live[left] = smooth or found[LEFT] != 0.0
@@ -152,7 +153,8 @@ def find_degrees(tape: Tape, quantities: Vector, nodes: Vector) -> None:
 
 
 @kernel()
-def _value(operation: int, a: float, b: float) -> float:
+def apply(operation: int, a: float, b: float) -> float:
+    """An operation on numbers. A lone operand is `b`."""
     if operation == ADD:
         return a + b
     if operation == SUBTRACT:
@@ -167,6 +169,10 @@ def _value(operation: int, a: float, b: float) -> float:
         return -b
     if operation == ATAN2:
         return math.atan2(a, b)
+    if operation == LOGISTIC:
+        return 1.0 / (1.0 + math.exp(-b))
+    if operation == SIGNED_POWER:
+        return np.sign(a) * abs(a) ** b
     if TANH <= operation <= ACOS:
         return _elementary(operation, b)
     return _piecewise(operation, a, b)
@@ -255,10 +261,13 @@ def _partials(operation: int, a: float, b: float, value: float) -> tuple[float, 
     if operation == DIVIDE:
         return 1.0 / b, -value / b, 0.0, -1.0 / b / b, 2.0 * value / b / b
     if operation == POWER:
-        lowered = a if b == 2.0 else a ** (b - 1.0)
-        twice = 2.0 if b == 2.0 else b * (b - 1.0) * a ** (b - 2.0) if b * (b - 1.0) else 0.0
-        log = math.log(a) if value else 0.0
-        return b * lowered if b else 0.0, value * log, twice, lowered * (1.0 + b * log), value * log * log
+        return _power_partials(a, b, value)
+    if operation == SIGNED_POWER:
+        slope, in_power, twice, mixed, twice_in_power = _power_partials(abs(a), b, value)
+        return slope, in_power, np.sign(a) * twice if a else 0.0, mixed, twice_in_power
+    if operation == LOGISTIC:
+        rest = 1.0 / (1.0 + math.exp(b))  # 1 - value, without its cancellation.
+        return 0.0, value * rest, 0.0, 0.0, value * rest * (rest - value)
     if operation == ATAN2:
         square = a * a + b * b
         sine, cosine = a / square, b / square
@@ -278,6 +287,14 @@ def _partials(operation: int, a: float, b: float, value: float) -> tuple[float, 
     elif operation == REMAINDER:
         left, right = 1.0, -np.trunc(a / b)
     return left, right, 0.0, 0.0, 0.0
+
+
+@kernel()
+def _power_partials(a: float, b: float, value: float) -> tuple[float, float, float, float, float]:
+    lowered = a if b == 2.0 else a ** (b - 1.0)
+    twice = 2.0 if b == 2.0 else b * (b - 1.0) * a ** (b - 2.0) if b * (b - 1.0) else 0.0
+    log = math.log(a) if value else 0.0
+    return b * lowered if b else 0.0, value * log, twice, lowered * (1.0 + b * log), value * log * log
 
 
 @kernel()

@@ -27,11 +27,14 @@ class SparseLDL(Compiled):
     one. With `labels`, node i is entry ``labels[i]`` of diagonals, right sides and solutions. Unless
     `careful`, a small matrix is eliminated from its last node to its first.
 
+    With `is_indefinite` set, a pivot keeps either sign, and `negative_pivots` gives the matrix's inertia.
+
     Kernels factor by `clear`, `place` and `eliminate`, and solve by `solve_into`.
     """
 
     operations: float  # Of a factorization.
     solve_operations: float
+    is_indefinite: bool
     # The fields of a `Structure`.
     _scalars: int
     _order: Indices
@@ -57,7 +60,7 @@ class SparseLDL(Compiled):
     _updates: Indices
     _magnitudes: Vector  # What each row below a panel adds to the magnitude of its pivot.
     _counters: Indices
-    # The panels in the order of a team's tasks, and where each task starts.
+    # The panels in the order of the thread pool's tasks, and where each task starts.
     schedule: Indices
     task_starts: Indices
 
@@ -144,7 +147,7 @@ class SparseLDL(Compiled):
             pivots[column] = abs(diagonal[order[column]])
         replaced, pair = 0, np.uint64(0)
         for column in range(scalars):
-            pivot = safe_pivot(values[column], self._signs[column], pivots[column], least)
+            pivot = safe_pivot(values[column], self._signs[column], pivots[column], least, self.is_indefinite)
             replaced += pivot != values[column]
             pivots[column] = inverse = 1.0 / pivot
             first = row_pointers[column]
@@ -157,6 +160,14 @@ class SparseLDL(Compiled):
                     pair += np.uint64(1)
         self._least = least
         return replaced + self._eliminate_panels(diagonal)
+
+    @kernel(reorder=True)
+    def negative_pivots(self) -> int:
+        """By Sylvester's law, the number of negative eigenvalues of the matrix last factored."""
+        count = 0
+        for column in range(len(self._pivots)):
+            count += self._pivots[column] < 0.0
+        return count
 
     @kernel(unroll=False)
     def _eliminate_panels(self, diagonal: Vector) -> int:
@@ -231,7 +242,14 @@ class SparseLDL(Compiled):
                 pivots[rows[at]] += self._magnitudes[at - skipped]
         signs, height = self._signs[first:end], width + len(below)
         replaced = factor_panel(
-            panel, height, signs, pivots[first:end], space.work, space.weighted, self._least
+            panel,
+            height,
+            signs,
+            pivots[first:end],
+            space.work,
+            space.weighted,
+            self._least,
+            self.is_indefinite,
         )
         set_multiple(
             self._magnitudes[self._row_pointers[block] - skipped :][: len(below)], 1.0, space.work[width:]

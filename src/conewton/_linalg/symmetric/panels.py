@@ -24,9 +24,9 @@ class PanelSpace(Compiled):
 
 
 @kernel(inline=True)
-def safe_pivot(pivot: float, sign: float, magnitude: float, least: float) -> float:
-    """The pivot, unless it has the wrong sign or is lost in the rounding of its terms."""
-    if sign * pivot > least * magnitude:
+def safe_pivot(pivot: float, sign: float, magnitude: float, least: float, any_sign: bool) -> float:
+    """The pivot, unless it is lost in the rounding of its terms, or has a sign that it may not have."""
+    if (abs(pivot) if any_sign else sign * pivot) > least * magnitude:
         return pivot
     return sign * max(abs(pivot), least * magnitude, 1e-300)
 
@@ -108,6 +108,7 @@ def factor_panel(
     magnitudes: Vector,
     weighted: Vector,
     least: float,
+    any_sign: bool,
 ) -> int:
     """Factor a panel that has had all its updates. `magnitudes` gets what it adds to each row's pivot."""
     width, replaced = len(pivots), 0
@@ -141,7 +142,7 @@ def factor_panel(
             weight = others[0] / pivots[earlier]
             for at in range(len(entries)):
                 entries[at] -= weight * others[at]
-        pivot = safe_pivot(entries[0], signs[column], pivots[column] + magnitudes[column], least)
+        pivot = safe_pivot(entries[0], signs[column], pivots[column] + magnitudes[column], least, any_sign)
         replaced += pivot != entries[0]
         pivots[column] = inverse = 1.0 / pivot
         sums = magnitudes[column:]

@@ -16,7 +16,7 @@ _Value = TypeVar("_Value")
 _MOST_THREADS = 16
 # A subtree is one task if it has less than this share of a thread's work.
 _SUBTREE_SHARE = 0.1
-# BLAS's number of threads is the whole process's, so one team at a time may lower it.
+# BLAS's number of threads is the whole process's, so one thread pool at a time may lower it.
 _BLAS_LOCK = threading.Lock()
 
 
