@@ -1,61 +1,65 @@
-"""Derivatives from JAX, in double precision whatever JAX's own setting is."""
+"""Derivatives from JAX, dense or sparse."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import numpy as np
+from .._types import Matrix, Sparse, Vector
+from .colouring import Operator
+from .hessians import generic_weights
+from .sparsity import EXACT, LARGEST_DENSE, SparseRecovery, dense_matrix
+from .tracing import Traced, jax_module
 
-from .._extras import require
-from .._types import Dense, Matrix, Vector
-from .differences import Differences
+# So few rows are read one by one, however many the unknowns.
+_FEW_ROWS = 8
 
 
 class JaxFunction:
     """A function written with `jax.numpy`. It is compiled if JAX can trace it for any argument."""
 
-    def __init__(self, function: Callable[..., Any], differences: Differences) -> None:
-        self._function = function
-        self._differences = differences
-        self._compiled: dict[str, Any] = {}
-        _jax()
+    def __init__(self, function: Callable[..., Any], patterns: tuple[Sparse | None, Sparse | None]) -> None:
+        jax = jax_module()
+        self._function, self._patterns = function, patterns
+        self._jacobians, self._hessians = (SparseRecovery(pattern, EXACT) for pattern in patterns)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_compiled": {}}
+        def flat(x: Any) -> Any:
+            return jax.numpy.ravel(jax.numpy.asarray(function(x), dtype=jax.numpy.float64))
 
-    def value(self, x: Vector) -> Vector:
-        return self._call("value", self._flat, x)
+        def gradient(x: Any, weights: Any) -> Any:
+            return jax.vjp(flat, x)[1](weights)[0]
+
+        self.value, self._gradient = Traced(flat), Traced(gradient)
+        self._by_columns, self._by_rows = Traced(jax.jacfwd(flat)), Traced(jax.jacrev(flat))
+        self._hessian = Traced(jax.jacfwd(gradient))
+        self._tangent = Traced(lambda x, seed: jax.jvp(flat, (x,), (seed,))[1])
+        self._curvature = Traced(
+            lambda x, weights, seed: jax.jvp(lambda x: gradient(x, weights), (x,), (seed,))[1]
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return JaxFunction, (self._function, self._patterns)
 
     def jacobian(self, x: Vector, rows: int) -> Matrix:
-        jax = _jax()
-        if self._differences.pattern is None:
-            mode = jax.jacrev if rows < len(x) else jax.jacfwd
-            return self._call("jacobian", mode(self._flat), x)
-        groups = self._differences.groups(len(x))
-        seeds = (groups == np.arange(groups.max(initial=-1) + 1)[:, None]).astype(np.float64)
-        along = jax.vmap(lambda x, seed: jax.jvp(self._flat, (x,), (seed,))[1], in_axes=(None, 0))
-        return self._differences.expand(self._call("jacobian", along, x, seeds), np.ones(len(x)))
+        def at(x: Vector) -> Operator:
+            return Operator(partial(self._tangent, x), partial(self._gradient, x))
 
-    def hessian(self, x: Vector, weights: Vector) -> Dense:
+        may_be_sparse = rows > _FEW_ROWS or self._patterns[0] is not None
+        if may_be_sparse and (sparse := self._jacobians.matrix(at(x), at, x, None)) is not None:
+            return sparse
+        if len(x) > LARGEST_DENSE:
+            return dense_matrix(at(x), rows, len(x), "Jacobian")
+        return (self._by_rows if rows < len(x) else self._by_columns)(x)
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
         """The Hessian of the weighted sum of the rows."""
-        return self._call("hessian", _jax().hessian(lambda x, weights: weights @ self._flat(x)), x, weights)
 
-    def _flat(self, x: Any) -> Any:
-        numpy = _jax().numpy
-        return numpy.ravel(numpy.asarray(self._function(x), dtype=numpy.float64))
+        def at(weights: Vector, x: Vector) -> Operator:
+            product = partial(self._curvature, x, weights)
+            return Operator(product, product)
 
-    def _call(self, key: str, function: Callable[..., Any], *arguments: Dense) -> Dense:
-        jax = _jax()
-        double = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
-        with double(True):
-            if key not in self._compiled:
-                self._compiled[key] = jax.jit(function)
-            try:
-                return np.array(self._compiled[key](*arguments))
-            except (jax.errors.ConcretizationTypeError, jax.errors.NonConcreteBooleanIndexError):
-                self._compiled[key] = function  # It branches on its argument.
-            return np.array(function(*map(jax.numpy.asarray, arguments)))
-
-
-def _jax() -> Any:
-    require("jax.experimental", extra="jax", purpose="a derivative given as 'jax'")
-    return require("jax", extra="jax", purpose="a derivative given as 'jax'")
+        sparse = self._hessians.matrix(at(weights, x), partial(at, generic_weights(len(weights))), x, None)
+        if sparse is not None:
+            return sparse
+        if len(x) > LARGEST_DENSE:
+            return dense_matrix(at(weights, x), len(x), len(x), "Hessian")
+        return self._hessian(x, weights)

@@ -8,7 +8,11 @@ import scipy.sparse
 
 from .._types import Dense, Matrix, Vector
 from .._validation import as_matrix, as_vector, flat_copy
-from .differences import Bounds, Differences, second_differences
+from .differences import Differences, as_pattern
+from .hessians import from_gradients, from_values, sparse_sum
+from .sparsity import DIFFERENCED, LARGEST_DENSE, SparseRecovery
+from .steps import Bounds, VectorFunction
+from .steps import generic_point as generic_point
 
 Function: TypeAlias = Callable[[Vector], Any]
 Derivative: TypeAlias = Callable[..., Any] | Literal["jax"] | None
@@ -31,6 +35,7 @@ class UserFunction:
         names: tuple[str, str],
         rows: int | None,
         sparsity: Any = None,
+        hess_sparsity: Any = None,
         check: bool = False,
         precise: bool = False,
     ) -> None:
@@ -43,11 +48,16 @@ class UserFunction:
         self.precise = precise
         self.differences = Differences(sparsity, rows)
         self.checks = bool(check) and callable(derivative)
+        self._hess_pattern = None
+        if hess_sparsity is not None:  # One triangle will do.
+            given = as_pattern(hess_sparsity, "hess_sparsity", None)
+            self._hess_pattern = sparse_sum(given, given.T)
+        self._hessians: SparseRecovery | None = None
         self._jax: Any = None
         if self.derivative == "jax":
             from .autodiff import JaxFunction
 
-            self._jax = JaxFunction(function, self.differences)
+            self._jax = JaxFunction(function, (self.differences.pattern, self._hess_pattern))
 
     def start(self, start: Vector | None, problem: str) -> Vector:
         """The start of a problem whose cones do not give the number of unknowns."""
@@ -77,6 +87,7 @@ class UserFunction:
         if rows == 0:
             return np.zeros((0, len(x)))
         if self._jax is not None:
+            self.differences.require_columns(len(x))
             return self._jax.jacobian(x, rows)
         if not callable(self.derivative):
             value = self.value(x) if value is None else value
@@ -88,22 +99,24 @@ class UserFunction:
             given = given.T  # A gradient, as a column.
         return as_matrix(given, f"{self.derivative_name}(x)", (rows, len(x)), finite=False)
 
-    def hessian(self, x: Vector, weights: Vector, bounds: Bounds | None, units: Vector | None) -> Dense:
-        """The Hessian of the weighted sum of the rows."""
+    def hessian(self, x: Vector, weights: Vector, bounds: Bounds | None, units: Vector | None) -> Matrix:
+        """The Hessian of the weighted sum of the rows, dense or canonical CSR."""
+        pattern, shape = self._hess_pattern, (len(x), len(x))
+        if pattern is not None and pattern.shape != shape:
+            raise ValueError(f"hess_sparsity has shape {pattern.shape}; expected {shape}")
         if not weights.any():
-            return np.zeros((len(x), len(x)))
+            is_dense = pattern is None and len(x) <= LARGEST_DENSE
+            return np.zeros(shape) if is_dense else scipy.sparse.csr_array(shape)
         if self._jax is not None:
             return self._jax.hessian(x, weights)
         if not callable(self.derivative):
-            return second_differences(lambda x: float(weights @ self.value(x)), x, bounds, units)
+            return from_values(lambda x: float(weights @ self.value(x)), pattern, x, bounds, units)
 
-        def gradient(x: Vector) -> Vector:
-            return self.jacobian(x).T @ weights
+        def gradient_for(weights: Vector) -> VectorFunction:
+            return lambda x: weights @ self.jacobian(x)
 
-        estimate = Differences(None).forward(
-            gradient, x, gradient(x), bounds, units=np.ones(len(x)) if units is None else units
-        )
-        return 0.5 * (estimate + estimate.T)
+        self._hessians = self._hessians or SparseRecovery(pattern, DIFFERENCED)
+        return from_gradients(gradient_for, weights, self._hessians, x, bounds, units)
 
     def _rows(self, x: Vector) -> int:
         return len(x) if self.rows is None else self.rows
@@ -114,6 +127,19 @@ class UserFunction:
             x = generic_point(x, bounds)
             estimate, error = self.differences.with_error(self.value, x, bounds)
             compare(self.jacobian(x), estimate, error, self.derivative_name, self.name)
+
+
+def lagrangian_hessian(
+    objective: UserFunction,
+    constraints: UserFunction,
+    x: Vector,
+    z: Vector,
+    bounds: Bounds | None,
+    units: Vector | None,
+) -> Matrix:
+    """The Hessian of ``objective(x) - z'constraints(x)``, sparse if both of its parts are."""
+    parts = objective.hessian(x, np.ones(1), bounds, units), constraints.hessian(x, -z, bounds, units)
+    return sparse_sum(*parts) if all(map(scipy.sparse.issparse, parts)) else parts[0] + parts[1]
 
 
 def as_derivative(value: Any, name: str) -> Derivative:
@@ -136,17 +162,6 @@ def real_or_nan(result: Any) -> Any:
             return result
         return np.where(array.imag == 0.0, array.real, np.nan) if array.dtype.kind == "c" else array
     return result
-
-
-def generic_point(x: Vector, bounds: Bounds | None) -> Vector:
-    """A point near x. Starts such as 0 or (1, ..., 1) hide wrong terms, and often lie on a kink."""
-    shift = np.random.default_rng(0).uniform(0.01, 0.02, len(x)) * np.where(x == 0.0, 1.0, np.abs(x))
-    if bounds is None:
-        return x + shift
-    lower, upper = bounds
-    x = np.clip(x, lower, upper)
-    shift = np.minimum(shift, 0.25 * (upper - lower))
-    return np.where(x + 2.0 * shift <= upper, x + shift, x - shift)
 
 
 def compare(given: Matrix, estimate: Matrix, error: Matrix, name: str, source: str) -> None:
