@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._derivatives.scope import SolveScope
 from ._messages import message_for
 from ._methods.base import PublishedMethod
 from ._methods.choice import choose_engine
@@ -173,7 +174,8 @@ class Solver:
 
     def _run(self, start: Point | None, monitor: Monitor) -> Outcome:
         try:
-            outcome = monitor.run(self._engine.run, monitor.problem, start, monitor)
+            with SolveScope(monitor.check_time):
+                outcome = monitor.run(self._engine.run, monitor.problem, start, monitor)
         except (KeyboardInterrupt, SystemError) as error:
             if not _is_interrupt(error):
                 raise
