@@ -125,7 +125,7 @@ class Solver:
     @property
     def problem(self) -> Problem:
         """The problem with every update so far. The one first given is never changed."""
-        return self._problem
+        return self._problem._exposed()
 
     def update(self, **data: Any) -> None:
         """Replace data, named as in the problem's constructor, by data of the same shape.

@@ -119,7 +119,7 @@ def indefinite(size):
         ({"c": None}, "c must be an array of numbers"),
         ({"c": np.eye(2)}, "c must be a vector"),
         ({"c": np.ma.array([1, 2], mask=[0, 1])}, "c has masked entries"),
-        ({"b": [np.inf, 1, 1]}, r"b\[0\] is inf; only \+inf on a half-line row"),
+        ({"b": [np.inf, 1, 1]}, r"b\[0\] is inf; only \+inf on a nonneg row"),
         ({"b": [1, -np.inf, 1]}, r"b\[1\] is -inf"),
         ({"A": A.T}, r"A has shape \(2, 3\); expected \(3, 2\) \(is it transposed\?\)"),
         ({"A": [[1, 2], [3], [4, 5]]}, "A is not a rectangular array"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module
 from itertools import accumulate
 from typing import Any
@@ -18,6 +19,7 @@ from .second_order import SecondOrder
 
 # Kernels index rows with 32 bits.
 _MOST_ROWS = 2**31 - 1
+_LARGEST_SHARED = 200  # Equal cones up to this size share a layout, which takes long to make beside a solve.
 # The attributes of `Cones` for the kinds after `soc`, in the order of their rows, with the module and class
 # of each. They load on demand.
 _FURTHER_KINDS = {"psd": ("semidefinite", "Semidefinite"), "_triples": ("nonsymmetric", "Triples")}
@@ -28,16 +30,16 @@ _NAMES = {"psd": "semidefinite", "exp": "exponential", "power": "power"}
 class Cones:
     """A product of cones over rows, in the order of the parameters.
 
-    That is: equations, half lines, second-order, semidefinite, exponential, power.
+    That is: equations, the nonnegative orthant, second-order, semidefinite, exponential, power.
 
     Parameters
     ----------
     zero : int
         The number of equations.
     nonneg : int
-        The number of half lines.
+        The number of rows in the nonnegative orthant.
     soc : sequence of int
-        The size of each second-order cone ``{(t, u): |u| <= t}``. A size of 1 is a half line.
+        The size of each second-order cone ``{(t, u): |u| <= t}``. A size of 1 is an inequality.
     psd : sequence of int
         The order of each positive semidefinite matrix. Its rows are the lower triangle in the order of
         ``np.tril_indices``, with the entries off the diagonal times ``sqrt(2)``.
@@ -103,6 +105,9 @@ class Cones:
 
     @lazy
     def _layout(self) -> "Layout":
+        return _shared_layout(self) if self.size <= _LARGEST_SHARED else self._new_layout()
+
+    def _new_layout(self) -> "Layout":
         further = [
             (getattr(import_module(f".{file}", __package__), kind), getattr(self, field))
             for field, (file, kind) in _FURTHER_KINDS.items()
@@ -111,6 +116,9 @@ class Cones:
         return Layout(
             self.zero, np.array([*accumulate(self.soc, initial=self.zero + self.nonneg)], np.uint32), further
         )
+
+
+_shared_layout = lru_cache(maxsize=64)(Cones._new_layout)
 
 
 def _count(value: Any, name: str, unit: str) -> int:
@@ -173,7 +181,7 @@ class Layout:
     def __init__(self, zero: int, starts: Indices, further: Sequence[tuple[Any, Any]] = ()) -> None:
         self.zero, self.further = zero, further
         self.starts = starts
-        self.linear = starts.item(0)  # Equations and half lines.
+        self.linear = starts.item(0)  # Equations and inequalities.
         self.size = starts.item(-1)
         self.soc_count = len(starts) - 1
         # Each cone of several rows, of whatever kind, starts at one of these; the last is `size`.
@@ -221,7 +229,7 @@ class Layout:
 
     @lazy
     def block_of_row(self) -> Integers:
-        """For each row, its block: every equation and half line is a block, and so is every cone."""
+        """For each row, its block: every equation and inequality is a block, and so is every cone."""
         cones = np.repeat(np.arange(len(self.block_starts) - 1), np.diff(self.block_starts))
         return np.concatenate([np.arange(self.linear), self.linear + cones])
 
@@ -233,7 +241,7 @@ class Layout:
         return np.concatenate([sizes[: self.linear], np.repeat(largest, np.diff(self.block_starts))])
 
     def with_linear(self, zero: int, nonneg: int) -> "Layout":
-        """The same cones after other numbers of equations and half lines."""
+        """The same cones after other numbers of equations and inequalities."""
         if (zero, zero + nonneg) == (self.zero, self.linear):
             return self
         return Layout(zero, self.starts + np.uint32((zero + nonneg - self.linear) % 2**32), self.further)

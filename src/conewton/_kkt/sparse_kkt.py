@@ -85,6 +85,7 @@ class SparseKKT(NewtonMatrix):
 
         return with_thread_pool(self._factors, step)
 
+    @kernel(reorder=True)
     def take_values(self) -> None:
         _take_values(self._P, self._A, self._condensed, self._curvatures, self._upper)
 

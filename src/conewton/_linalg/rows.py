@@ -43,6 +43,18 @@ class Rows(Compiled):
             _unsigned(matrix.indptr), _unsigned(matrix.indices), np.ascontiguousarray(matrix.data, float)
         )
 
+    @classmethod
+    def stored(cls, matrix: Matrix | None, height: int) -> "Rows":
+        """As `of`, but a dense matrix keeps its zeros, so that the pattern serves any values."""
+        if not isinstance(matrix, np.ndarray):
+            return cls.of(matrix, height)
+        columns = np.arange(matrix.shape[1], dtype=np.uint32)
+        return cls(
+            np.arange(height + 1, dtype=np.uint32) * np.uint32(len(columns)),
+            np.tile(columns, height),
+            matrix.ravel(),
+        )
+
     @property
     def lengths(self) -> Indices:
         return self.pointers[1:] - self.pointers[:-1]
@@ -54,13 +66,27 @@ class Rows(Compiled):
     def row_of_entry(self) -> Indices:
         return np.repeat(np.arange(len(self.pointers) - 1, dtype=np.uint32), self.lengths)
 
-    def same_pattern(self, other: "Rows") -> bool:
-        return np.array_equal(self.pointers, other.pointers) and np.array_equal(self.columns, other.columns)
-
     def scaled(self, row_scale: Vector, column_scale: Vector) -> "Rows":
         scaled = Rows(self.pointers, self.columns, self.values.copy())
         scaled.scale(row_scale, 1.0, column_scale)
         return scaled
+
+    @kernel()
+    def same_pattern(self, other: "Rows") -> bool:
+        """Of two matrices with as many rows."""
+        differences = 0
+        for row in range(len(self.pointers)):
+            differences += self.pointers[row] != other.pointers[row]
+        for at in range(0 if differences else self.pointers[-1]):
+            differences += self.columns[at] != other.columns[at]
+        return not differences
+
+    @kernel(unroll=False)
+    def scatter(self, dense: Dense) -> None:
+        """Write the entries into a dense matrix."""
+        for row in range(len(dense)):
+            for at in range(self.pointers[row], self.pointers[row + 1]):
+                dense[row, self.columns[at]] = self.values[at]
 
     @kernel(unroll=False)
     def scale(self, row_scale: Vector, factor: float, column_scale: Vector) -> None:

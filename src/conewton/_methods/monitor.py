@@ -147,7 +147,7 @@ class Monitor:
     def iterates_allowed(self, most: int) -> int:
         """How many iterates a compiled loop may find before it next reports, at least 1."""
         self._logged_until = self.elapsed
-        if self._verbose or self._callback is not None or self._is_late():
+        if self._verbose or self._callback is not None:
             return 1
         return max(min(most, self.max_iter + 1 - len(self.history)), 1)
 
@@ -201,12 +201,17 @@ class Monitor:
     def _fails_when_scaled(self, answer: Answer) -> bool:
         return answer.residual <= self.tol and self.criterion.fails_when_scaled(answer, self.tol)
 
-    def _is_late(self) -> bool:
-        return self._deadline < math.inf and time.perf_counter() - compile_seconds() >= self._deadline
+    def seconds_left(self) -> float:
+        """Until the time limit. A compiled loop adds it to `wall_clock()`."""
+        return (
+            self._deadline - time.perf_counter() + compile_seconds()
+            if self._deadline < math.inf
+            else math.inf
+        )
 
     def check_time(self) -> None:
         """End the solve if its time is up. For long stretches between iterates."""
-        if self._is_late():
+        if self.seconds_left() <= 0.0:
             self.finish(Status.TIME_LIMIT)
 
     def certify(self, status: Status, certificate: Answer) -> None:

@@ -9,6 +9,7 @@ from .stages import Context, Repeat, Route, Stage
 
 # Up to this size pivoting with a dense basis beats path following. Above the second it is too slow to try.
 _LARGEST_PIVOTED_FIRST, _LARGEST_PIVOTED = 1000, 20_000
+_LARGEST_TINY = 32  # Up to here the Newton matrix is factored as dense anyway.
 
 
 def _has_start(context: Context) -> bool:
@@ -22,6 +23,13 @@ def _is_polyhedral(context: Context) -> bool:
 
 def _is_quadratic_program(context: Context) -> bool:
     return context.problem.P is not None and _is_polyhedral(context)
+
+
+def _is_tiny(context: Context) -> bool:
+    problem = context.problem
+    return (
+        context.start is None and len(problem.c) + len(problem.b) <= _LARGEST_TINY and not problem.cones.psd
+    )
 
 
 def _is_semidefinite(context: Context) -> bool:
@@ -157,6 +165,12 @@ _CONE_PROGRAM = (
         "active_set.stage:try_active_set",
         "A small or dense quadratic program: the dual active-set method, with bounded work",
         _is_quadratic_program,
+    ),
+    Stage(
+        "tiny path",
+        "interior_point.compiled_stage:solve_tiny",
+        "Up to 32 variables and rows, from no start: `path` in one call, on an analysis kept for the shape",
+        _is_tiny,
     ),
     *_PATHS,
     _NARROWING,

@@ -13,6 +13,8 @@ from .._cones.layout import Layout
 from .._types import Matrix, Vector
 from .._validation import as_matrix, as_vector
 
+_MOST_COPIED = 1 << 18  # Bytes of an array that are quicker to copy and compare than to hash.
+
 
 class Point(NamedTuple):
     """A guess in the user's own variables, with the meanings that `Result` gives x, y and z."""
@@ -52,18 +54,17 @@ class ComplementaritySystem(NamedTuple):
 
 
 class Checksum(NamedTuple):
-    """What tells whether a validated array or number has been replaced or written to since."""
+    """What tells whether a validated array or number has been replaced or written to since.
+
+    The content is None while no user can reach the value.
+    """
 
     shape: Any
-    content: Any
+    content: Any = None
 
     @classmethod
     def of(cls, value: Any) -> "Checksum":
-        if type(value) is np.ndarray and value.flags.c_contiguous:
-            return cls(value.shape, (value.dtype, zlib.crc32(value.data)))
-        if type(value) is scipy.sparse.csr_array:
-            return cls(value.shape, (*map(cls.of, (value.data, value.indices, value.indptr)),))
-        return cls((), value if value is None or type(value) is float else object())
+        return tuple.__new__(cls, (getattr(value, "shape", ()), _content(value)))
 
 
 class Problem(ABC):
@@ -92,14 +93,22 @@ class Problem(ABC):
         held = self.__dict__
         self._checked = {name: Checksum.of(held[name]) for name in self._data if name in held}
 
+    def _exposed(self) -> Self:
+        """The problem, ready for a user to hold: what updates have replaced is watched from now on."""
+        self._checked = {
+            name: known if known.content else Checksum.of(self.__dict__[name])
+            for name, known in self._checked.items()
+        }
+        return self
+
     def _current(self) -> Self:
         """The problem itself, or a validated copy if its user has assigned to its data or written into it."""
-        held, checked = self.__dict__, self._checked
-        changed = {
-            name: held[name]
-            for name in self._data
-            if name in held and Checksum.of(held[name]) != checked.get(name)
-        }
+        held, checked, changed = self.__dict__, self._checked, {}
+        for name in self._data:
+            if name in held:
+                content = checked[name].content if name in checked else ()
+                if content is not None and content != _content(held[name]):
+                    changed[name] = held[name]
         return self._updated(**changed) if changed else self
 
     def _updated(self, **data: Any) -> Self:
@@ -110,12 +119,14 @@ class Problem(ABC):
                 f"a {kind} has no data to update; state the new problem and pass the last result as start"
             )
         updated = object.__new__(type(self))
-        updated.__dict__.update(self.__dict__)
+        held, checked = updated.__dict__, dict(self._checked)
+        held.update(self.__dict__)
         for name, value in data.items():
             if name not in self._data:
                 raise TypeError(f"a {kind} has no data named {name}; it has {_listed(self._data)}")
             updated._replace(name, value)
-        updated._checked = {**self._checked, **{name: Checksum.of(getattr(updated, name)) for name in data}}
+            checked[name] = Checksum(getattr(held[name], "shape", ()))
+        held["_checked"] = checked
         return updated
 
     def _replace(self, name: str, value: Any) -> None:
@@ -136,3 +147,13 @@ class Problem(ABC):
 
 def _listed(names: Sequence[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _content(value: Any) -> Any:
+    kind = type(value)
+    if kind is np.ndarray:
+        is_copied = value.nbytes <= _MOST_COPIED or not value.flags.c_contiguous
+        return value.shape, value.dtype, value.tobytes() if is_copied else zlib.crc32(value.data)
+    if kind is scipy.sparse.csr_array:
+        return value.shape, _content(value.data), _content(value.indices), _content(value.indptr)
+    return (value,) if value is None or kind is float else object()  # Validation leaves nothing else.

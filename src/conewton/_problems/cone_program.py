@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from .._cones.layout import Cones
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
-from .._types import Matrix, Vector
+from .._types import Vector
 from .._validation import as_cones, as_matrix, as_number, as_vector
 from .base import ComplementaritySystem, Point, Problem
 from .convexity import convex_quadratic
 
-# A half line whose bound is this large has none. Modelling tools and file formats write infinity so.
+# An inequality whose bound is this large has none. Modelling tools and file formats write infinity so.
 NO_BOUND = 1e20
+_MOST_KEPT = 100_000  # Entries of a matrix whose compressed rows stay with the problem.
 _NO_ROWS = np.zeros(0, dtype=np.int64)
 
 
@@ -30,7 +31,7 @@ class ConeProgram(Problem):
     c : array_like, shape (n,)
     A : array_like or sparse, shape (m, n)
     b : array_like, shape (m,)
-        On a half line, infinity or anything from 1e20 up means that the row is no constraint.
+        On a `nonneg` row, infinity or anything from 1e20 up means that the row is no constraint.
     cones : Cones
         The cone K of the m rows.
     P : array_like or sparse, shape (n, n), optional
@@ -50,6 +51,9 @@ class ConeProgram(Problem):
     _kind = "ConeProgram"
     _fixed = ("cones",)
     _data = ("c", "A", "b", "P", "offset")
+    P: Matrix | None
+    _P_rows: Rows | None = None
+    _A_rows: Rows | None = None
 
     def __init__(
         self, c: ArrayLike, A: Any, b: ArrayLike, cones: Cones, P: Any = None, offset: float = 0.0
@@ -59,12 +63,29 @@ class ConeProgram(Problem):
         self.cones = as_cones(cones, len(self.b), "b")
         self._set_bounds(self.b)
         self.A = as_matrix(np.zeros((0, len(self.c))) if A is None else A, "A", (len(self.b), len(self.c)))
-        self.P = _quadratic(P, len(self.c))
+        self._set_quadratic(P, len(self.c))
         self.offset = as_number(offset, "offset")
         self._seal()
 
     def __repr__(self) -> str:
         return f"<ConeProgram: {len(self.c)} variables, {len(self.b)} rows>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_P_rows": None, "_A_rows": None}
+
+    def _set_quadratic(self, matrix: Any, size: int) -> None:
+        self.P, rows = (
+            (None, None) if matrix is None else convex_quadratic(as_matrix(matrix, "P", (size, size)), "P")
+        )
+        self._P_rows = rows and _if_small(rows)
+
+    def _rows(self) -> tuple[Rows, Rows]:
+        P, A = self._P_rows, self._A_rows
+        if P is None:
+            self._P_rows = _if_small(P := Rows.of(self.P, len(self.c)))
+        if A is None:
+            self._A_rows = _if_small(A := Rows.of(self.A, len(self.b)))
+        return P, A
 
     def _set_bounds(self, b: Vector) -> None:
         layout = self.cones._layout
@@ -76,14 +97,17 @@ class ConeProgram(Problem):
             self._finite_b[self._vacuous_rows] = 0.0
             wrong = np.flatnonzero(np.isinf(self._finite_b))
             if wrong.size:
-                raise ValueError(f"b[{wrong[0]}] is {b[wrong[0]]}; only +inf on a half-line row is allowed")
+                raise ValueError(f"b[{wrong[0]}] is {b[wrong[0]]}; only +inf on a nonneg row is allowed")
 
     def _replace(self, name: str, value: Any) -> None:
         match name:
             case "b":
                 self._set_bounds(as_vector(value, "b", self.cones.size, finite=False))
             case "P":
-                self.P = _quadratic(value, self._checked["c"].shape[0])
+                self._set_quadratic(value, self._checked["c"].shape[0])
+            case "A":
+                super()._replace(name, value)
+                self._A_rows = None
             case "offset":
                 self.offset = as_number(value, "offset")
             case _:
@@ -95,9 +119,6 @@ class ConeProgram(Problem):
         x = as_vector(start.x, "start", len(self.c))
         y = None if start.y is None else as_vector(start.y, "start.y", len(self.b), finite=False)
         return Point(x, y, None if start.z is None else as_vector(start.z, "start.z", len(self.b)))
-
-    def _rows(self) -> tuple[Rows, Rows]:
-        return Rows.of(self.P, len(self.c)), Rows.of(self.A, len(self.b))
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT conditions, in w = (x, z) with the value (Px + c + A'z, b - Ax)."""
@@ -132,5 +153,5 @@ class MaximizedProgram(ConeProgram):
     _sense = -1.0
 
 
-def _quadratic(matrix: Any, size: int) -> Matrix | None:
-    return None if matrix is None else convex_quadratic(as_matrix(matrix, "P", (size, size)), "P")
+def _if_small(rows: Rows) -> Rows | None:
+    return rows if len(rows.values) <= _MOST_KEPT else None

@@ -5,36 +5,37 @@ import scipy.sparse
 
 from .._jit import kernel
 from .._linalg.rows import Rows, mirrors_itself
-from .._types import Dense, Indices, Matrix, Vector
+from .._linalg.vectors import fill
+from .._types import Dense, Matrix, Vector
 from .._validation import as_matrix
 
 # Both are relative, and wide enough for data that was stored in single precision or printed.
 _ASYMMETRY = 1e-6
 _NEGATIVE_CURVATURE = 1e-4  # Of each diagonal entry.
 _ROUNDING = 1e-10  # Of the largest row.
-_LARGEST_ALWAYS_DENSE = 150
+# Up to the first order our own loops factor fastest. LAPACK takes over up to the second, or at that density.
+_LARGEST_SMALL, _LARGEST_ALWAYS_DENSE, _DENSE = 64, 150, 0.2
+ASYMMETRIC, CONVEX, INDEFINITE, UNDECIDED = range(4)
 
 
-def convex_quadratic(matrix: Matrix, name: str) -> Matrix:
-    """The matrix, made exactly symmetric, or an error if it cannot be a convex quadratic term.
+def convex_quadratic(matrix: Matrix, name: str) -> tuple[Matrix, Rows]:
+    """The matrix, made exactly symmetric, and its rows; or an error if it cannot be a convex quadratic term.
 
     It passes if it has a Cholesky factor once its diagonal is raised by the two allowances.
     """
     size = matrix.shape[0]
     rows, raised = Rows.of(matrix, size), np.empty(size)
-    symmetric, dominant = _survey(rows, np.zeros(size, np.uint32), raised)
-    if not symmetric:
+    verdict = survey(rows, raised)
+    if verdict == ASYMMETRIC:
         return convex_quadratic(_symmetrized(matrix, name), name)
-    if dominant:
-        return matrix
-    if raised.min() <= 0.0:
+    if verdict != CONVEX and raised.min() <= 0.0:
         index = raised.argmin()
         raise ValueError(
             f"{name} is not positive semidefinite: {name}[{index}, {index}] is {matrix[index, index]:g}"
         )
-    if not _is_definite(rows, raised):
+    if verdict == INDEFINITE or (verdict == UNDECIDED and not _is_definite(rows, raised)):
         raise ValueError(f"{name} is not positive semidefinite: it has a negative eigenvalue")
-    return matrix
+    return matrix, rows
 
 
 def _symmetrized(matrix: Matrix, name: str) -> Matrix:
@@ -52,41 +53,57 @@ def _symmetrized(matrix: Matrix, name: str) -> Matrix:
     return as_matrix(0.5 * matrix + 0.5 * matrix.T, name)
 
 
-@kernel(unroll=False)
-def _survey(matrix: Rows, zeros: Indices, diagonal: Vector) -> tuple[bool, bool]:
-    """Write the raised diagonal. Returns whether the matrix is symmetric, and diagonally dominant."""
-    largest, dominates = 0.0, True
-    for row in range(len(diagonal)):
+@kernel(allocates=True)
+def survey(matrix: Rows, diagonal: Vector) -> int:
+    """Write the raised diagonal, and decide if the matrix is diagonally dominant or small."""
+    size, largest, dominates = len(diagonal), 0.0, True
+    matched = np.empty(size, np.uint32)
+    for row in range(size):
         own = total = 0.0
         for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
             total += abs(matrix.values[at])
             own = matrix.values[at] if matrix.columns[at] == row else own
-        diagonal[row], largest = own + _NEGATIVE_CURVATURE * abs(own), max(largest, total)
+        diagonal[row], largest, matched[row] = own + _NEGATIVE_CURVATURE * abs(own), max(largest, total), 0
         dominates &= 2.0 * own >= total
-    for row in range(len(diagonal)):
+    for row in range(size):
         diagonal[row] += _ROUNDING * largest
-    return mirrors_itself(matrix, zeros), dominates
+    if not mirrors_itself(matrix, matched):
+        return ASYMMETRIC
+    if dominates or size > _LARGEST_SMALL:
+        return CONVEX if dominates else UNDECIDED
+    return CONVEX if _has_cholesky_factor(matrix, diagonal, np.empty((size, size))) else INDEFINITE
+
+
+@kernel(reorder=True)
+def _has_cholesky_factor(matrix: Rows, diagonal: Vector, work: Dense) -> bool:
+    """By outer products, whose loops vectorize and pass over zeros."""
+    size = len(diagonal)
+    for row in range(size):
+        fill(work[row], 0.0)
+    matrix.scatter(work)
+    for row in range(size):
+        work[row, row] = diagonal[row]
+    for last in range(size - 1, -1, -1):
+        pivot_row = work[last]
+        if not pivot_row[last] > 0.0:
+            return False
+        inverse = 1.0 / pivot_row[last]
+        for row in range(last):
+            multiple, target = pivot_row[row] * inverse, work[row]
+            for column in range(row + 1 if multiple else 0):
+                target[column] -= multiple * pivot_row[column]
+    return True
 
 
 def _is_definite(matrix: Rows, diagonal: Vector) -> bool:
     size = len(diagonal)
-    if size <= _LARGEST_ALWAYS_DENSE or len(matrix.values) > 0.2 * size * size:
+    if size <= _LARGEST_ALWAYS_DENSE or len(matrix.values) > _DENSE * size * size:
         from scipy.linalg.lapack import dpotrf
 
         dense = np.zeros((size, size))
-        _densify(matrix, diagonal, dense)
+        matrix.scatter(dense)
+        np.fill_diagonal(dense, diagonal)
         return not dpotrf(dense.T, lower=1, clean=0, overwrite_a=1)[1]
-    from .._linalg.symmetric.ldl import SparseLDL
+    from .._linalg.definite import DefiniteTest
 
-    rows = matrix.row_of_entry()
-    upper = rows < matrix.columns
-    factors = SparseLDL(rows[upper], matrix.columns[upper], np.ones(size))
-    return not factors.factor(diagonal, matrix.values[upper], 0.0)
-
-
-@kernel(unroll=False)
-def _densify(matrix: Rows, diagonal: Vector, dense: Dense) -> None:
-    for row in range(len(diagonal)):
-        for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
-            dense[row, matrix.columns[at]] = matrix.values[at]
-        dense[row, row] = diagonal[row]
+    return DefiniteTest(matrix).passes(matrix.values, diagonal)

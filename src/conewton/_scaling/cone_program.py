@@ -39,6 +39,11 @@ class ScaleFactors(Compiled):
             fit_program(P, A, firm, c, starts, self.of_point)
             self._balance(P, A, c, b, zero, starts, False)
 
+    @kernel(reorder=True)
+    def scale_matrices(self, P: Rows, A: Rows) -> None:
+        P.scale(self.of_point, 1.0 / self.objective, self.of_point)
+        A.scale(self.of_point[len(P.pointers) - 1 :], 1.0 / self.objective, self.of_point)
+
     @kernel(reorder=True, inline=False)
     def _balance(
         self, P: Rows, A: Rows, c: Vector, b: Vector, zero: int, starts: Indices, afresh: bool

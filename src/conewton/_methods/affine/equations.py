@@ -1,4 +1,4 @@
-"""The equations that path following and the smoothing steps solve, in balanced units, and their iterates."""
+"""The equations that path following and the smoothing steps solve, scaled, and their iterates."""
 
 import math
 
@@ -12,7 +12,7 @@ from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, dot, fill, max_norm, norm, set_multiple, spread_over_blocks
 from ..._types import Indices, Vector
 
-# The user's test can be blind to rows and costs in small units, so the balanced errors count as well.
+# The user's test can be blind to rows and costs in small units, so the scaled errors count as well.
 _SCALED_WEIGHT = 0.01
 
 
@@ -52,7 +52,7 @@ class Equations(Compiled):
     cones: Cone
     layout: Layout
     variables: int
-    linear: int  # The number of equations and half lines.
+    linear: int  # The number of equations and inequalities.
     degree: float
     is_linear_program: bool
     c: Vector
@@ -104,6 +104,15 @@ class ProgramEquations(Equations):
         self.is_linear_program = layout.linear == layout.size and not len(P.values)
         self.residual_units = units
 
+    @kernel(reorder=True)
+    def take_vectors(self, c: Vector, b: Vector, c_norm: float, b_norm: float, objective_unit: float) -> None:
+        """Scale c and b, which may be our own arrays. The norms are those of the user's, before presolve."""
+        for column in range(len(c)):
+            self.c[column] = c[column] / self.residual_units[column]
+        for row in range(len(b)):
+            self.b[row] = b[row] / self.residual_units[len(c) + row]
+        self.c_size, self.b_size, self.objective_unit = max(1.0, c_norm), max(1.0, b_norm), objective_unit
+
     @kernel(reorder=True, inline=False)
     def measure(self, iterate: Iterate) -> None:
         size, residual, sizes = self.variables, iterate.residual, self.newton.work
@@ -120,9 +129,9 @@ class ProgramEquations(Equations):
         objective, difference = abs(0.5 * xPx + cx), abs(xPx + cx + dot(self.b, z))
         # The gap's terms can cancel by chance long before y and z are complementary.
         gap = max(difference, 0.1 * products) / max(1.0 / self.objective_unit, objective)
-        balanced = max(max_norm(residual) / max(1.0, max_norm(iterate.point)), products / max(1.0, objective))
-        iterate.merit, iterate.scaled_error = norm(residual), balanced
-        error = max(max(primal, dual), max(gap, _SCALED_WEIGHT * balanced))
+        scaled = max(max_norm(residual) / max(1.0, max_norm(iterate.point)), products / max(1.0, objective))
+        iterate.merit, iterate.scaled_error = norm(residual), scaled
+        error = max(max(primal, dual), max(gap, _SCALED_WEIGHT * scaled))
         iterate.error = error if iterate.merit + difference + error < math.inf else math.inf
 
     @kernel(reorder=True)
@@ -158,7 +167,7 @@ def _certificate_errors(c: Vector, b: Vector, iterate: Iterate) -> tuple[float, 
 
 @kernel(reorder=True)
 def _dual_error(c: Vector, Px: Vector, units: Vector, size: float, sizes: Vector, Atz: Vector) -> float:
-    """Turn A'z into Px + c + A'z, and return the user's measure of it, in norms and line by line."""
+    """Turn A'z into Px + c + A'z, and return the user's measure of it, in norms and componentwise."""
     largest, error, relative = rank_of(size), 0, 0
     for column in range(len(c)):
         unit = units[column]

@@ -1,4 +1,4 @@
-"""A cone program, presolved and in balanced units, with its Newton system."""
+"""A cone program, presolved and scaled, with its Newton system."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ..monitor import Monitor
 from .equations import Iterate, ProgramEquations
 from .stepper import ScaledSystem
 
-# A certificate must hold to this accuracy in balanced units too.
+# A certificate must hold to this accuracy on the scaled data too.
 _CERTIFICATE = 1e-8
 
 
@@ -39,7 +39,7 @@ class ScaledProgram(ScaledSystem):
         self._build()
 
     def update(self, problem: ConeProgram, *, rescale: bool = False) -> None:
-        """Take new data. The units stay unless asked for, and the analysis stays while the patterns do."""
+        """Take new data. The factors stay unless asked for, and the analysis stays while the patterns do."""
         old, kept, self.problem = self.problem, self._kept, problem
         new_values, new_shape = problem.P is not old.P or problem.A is not old.A, False
         if new_values:
@@ -64,8 +64,8 @@ class ScaledProgram(ScaledSystem):
 
     def load(self, point: Point, iterate: Iterate) -> None:
         z = np.zeros(len(self.problem.b)) if point.z is None else point.z
-        reduce_point(self._kept, point.x, z, self._units.of_point, iterate.point)
-        if point.y is None or not _load_slack(self._kept, point.y, self._units.of_residual, iterate.y):
+        reduce_point(self._kept, point.x, z, self._factors.of_point, iterate.point)
+        if point.y is None or not _load_slack(self._kept, point.y, self._factors.of_residual, iterate.y):
             self._A.multiply(iterate.point, iterate.y)
             np.subtract(self._b, iterate.y, out=iterate.y)
 
@@ -88,7 +88,7 @@ class ScaledProgram(ScaledSystem):
                 )
 
     def _restored(self, iterate: Iterate, weight: float) -> tuple[Vector, Vector]:
-        return restore(self._kept, iterate.point, self._units.of_point, self.problem.c, weight)
+        return restore(self._kept, iterate.point, self._factors.of_point, self.problem.c, weight)
 
     def _build(self) -> None:
         kept = self._kept
@@ -98,7 +98,7 @@ class ScaledProgram(ScaledSystem):
         )
         P = self._P = Rows.empty(width, len(kept.P.values))
         A = self._A = Rows.empty(height, len(kept.A.values))
-        self._c, self._b, self._units = np.empty(width), np.empty(height), ScaleFactors(width + height)
+        self._c, self._b, self._factors = np.empty(width), np.empty(height), ScaleFactors(width + height)
         self._scale_matrices(True)
         P.trimmed(P.pointers.item(-1))
         A.trimmed(A.pointers.item(-1))
@@ -106,27 +106,28 @@ class ScaledProgram(ScaledSystem):
             P, A, self._layout, kept.anchors[:condensed].copy(), conservative=self._second_attempt
         )
         self.equations = ProgramEquations(
-            matrix, self._layout, P, A, self._c, self._b, self._units.of_residual
+            matrix, self._layout, P, A, self._c, self._b, self._factors.of_residual
         )
         self._scale_vectors()
 
     def _scale_matrices(self, rescale: bool) -> None:
         _select(self._kept, self.problem.c, self.problem.b, self._P, self._A, self._c, self._b)
         if rescale:
-            self._choose_units()
-        _scale(self._units, self._P, self._A)
-
-    def _choose_units(self) -> None:
-        """The reduced matrices and vectors are unscaled when this is called."""
-        layout = self._layout
-        self._units.choose(
-            self._P, self._A, self._c, self._b, layout.zero, layout.block_starts, self._second_attempt
-        )
+            self._choose_factors()
+        self._factors.scale_matrices(self._P, self._A)
 
     def _scale_vectors(self) -> None:
-        equations, problem = self.equations, self.problem
-        sizes = _scale_data(self._kept, self._units, problem.c, problem._finite_b, self._c, self._b)
-        equations.c_size, equations.b_size, equations.objective_unit = sizes
+        equations, c, b = self.equations, self.problem.c, self.problem._finite_b
+        equations.take_vectors(
+            self._c, self._b, *_reduce(self._kept, c, b, self._c, self._b), self._factors.objective
+        )
+
+    def _choose_factors(self) -> None:
+        """The reduced matrices and vectors are unscaled when this is called."""
+        layout = self._layout
+        self._factors.choose(
+            self._P, self._A, self._c, self._b, layout.zero, layout.block_starts, self._second_attempt
+        )
 
 
 @kernel(reorder=True)
@@ -139,21 +140,11 @@ def _select(
 
 
 @kernel(reorder=True)
-def _scale(units: ScaleFactors, P: Rows, A: Rows) -> None:
-    P.scale(units.of_point, 1.0 / units.objective, units.of_point)
-    A.scale(units.of_point[len(P.pointers) - 1 :], 1.0 / units.objective, units.of_point)
-
-
-@kernel(reorder=True)
-def _scale_data(
-    kept: Reductions, units: ScaleFactors, c: Vector, b: Vector, scaled_c: Vector, scaled_b: Vector
-) -> tuple[float, float, float]:
-    reduce_data(kept, c, b, scaled_c, scaled_b)
-    for column in range(len(scaled_c)):
-        scaled_c[column] /= units.of_residual[column]
-    for row in range(len(scaled_b)):
-        scaled_b[row] /= units.of_residual[len(scaled_c) + row]
-    return max(1.0, max_norm(c)), max(1.0, max_norm(b)), units.objective
+def _reduce(
+    kept: Reductions, c: Vector, b: Vector, reduced_c: Vector, reduced_b: Vector
+) -> tuple[float, float]:
+    reduce_data(kept, c, b, reduced_c, reduced_b)
+    return max_norm(c), max_norm(b)
 
 
 @kernel(reorder=True)

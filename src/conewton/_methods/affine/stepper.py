@@ -1,4 +1,4 @@
-"""A compiled loop of steps, and how it comes up for air: for the log, the callback, the limits and Ctrl-C."""
+"""A compiled loop of steps, which returns to Python for the log, the callback, the limits and Ctrl-C."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from ..._jit import Compiled, kernel
+from ..._jit import Compiled, kernel, wall_clock
 from ..._problems.base import Point
 from ..._types import Dense
 from ..monitor import Monitor
 from .equations import Equations, Iterate
 
 # The most steps, and about the most operations, between two returns to Python: some hundredths of a second.
-_MOST_AT_ONCE, _WORK_AT_ONCE = 64, 4e7
+MOST_AT_ONCE, _WORK_AT_ONCE = 64, 4e7
 
 Certify = Callable[[Iterate, Monitor], None]
 
@@ -47,11 +47,11 @@ class Stepper(Compiled):
     has_begun: bool
     has_ended: bool
     nears_certificate: bool
-    _log: Dense
+    log: Dense  # The error, mu, step length and merit of each iterate that `steps` found.
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.current, self.best = equations, equations.new_iterate(), equations.new_iterate()
-        self._log = np.empty((_MOST_AT_ONCE, 4))
+        self.log = np.empty((MOST_AT_ONCE, 4))
 
     def _begin(self, tol: float) -> None:
         """Measure the first iterate."""
@@ -65,19 +65,13 @@ class Stepper(Compiled):
         """Step until the monitor ends the solve or the steps end. `certify` replaces the system's."""
         newton, current, best = self.equations.newton, self.current, self.best
         work = newton.matrix.operations + 10.0 * newton.matrix.solve_operations + 1.0
-        at_once = int(min(_WORK_AT_ONCE / work + 1.0, _MOST_AT_ONCE))
+        at_once = int(min(_WORK_AT_ONCE / work + 1.0, MOST_AT_ONCE))
         self.has_begun = self.has_ended = False
         while not self.has_ended:
-            newton.factorizations = 0
-            most = monitor.iterates_allowed(at_once)
-            if at_once > 1:
-                count = self._steps(most, monitor.tol)
-            else:
-                count = newton.matrix.run_large(partial(self._steps, 1, monitor.tol))
-            monitor.factorizations += newton.factorizations
+            count = self.take_steps(at_once, monitor)
             if not count:
                 return
-            *earlier, (error, mu, length, merit) = self._log[:count].tolist()
+            *earlier, (error, mu, length, merit) = self.log[:count].tolist()
             monitor.log_many(earlier)
             if best.error < min(error, monitor.best_residual):
                 monitor.consider(system.point(best), best.error, best.scaled_error)
@@ -93,10 +87,19 @@ class Stepper(Compiled):
             if self.nears_certificate:
                 (certify or system.certify)(current, monitor)
 
+    def take_steps(self, at_once: int, monitor: Monitor) -> int:
+        """`steps` within the monitor's limits."""
+        newton = self.equations.newton
+        newton.factorizations = 0
+        limits = monitor.iterates_allowed(at_once), monitor.tol, monitor.seconds_left()
+        count = self.steps(*limits) if at_once > 1 else newton.matrix.run_large(partial(self.steps, *limits))
+        monitor.factorizations += newton.factorizations
+        return count
+
     @kernel(reorder=True)
-    def _steps(self, most: int, tol: float) -> int:
+    def steps(self, most: int, tol: float, seconds: float) -> int:
         """Log some iterates, up to one that may be an answer, and return their number."""
-        current, log = self.current, self._log
+        current, log, deadline = self.current, self.log, wall_clock() + seconds
         for count in range(most):
             if not self.has_begun:
                 self.has_begun, self.length, self.best.error = True, math.nan, math.inf
@@ -107,6 +110,6 @@ class Stepper(Compiled):
                 return count
             log[count, 0], log[count, 1] = current.error, self.mu
             log[count, 2], log[count, 3] = self.length, current.merit
-            if current.error <= tol or self.nears_certificate:
+            if current.error <= tol or self.nears_certificate or wall_clock() >= deadline:
                 return count + 1
         return most
