@@ -19,7 +19,7 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, init=False)
 class Iteration:
     """One entry of `Result.history`, and the argument of a callback. Entry 0 is the starting point.
 
@@ -51,6 +51,22 @@ class Iteration:
     phase: str
     time: float
     x: Vector | None = field(default=None, repr=False, compare=False)
+
+    def __init__(
+        self,
+        iteration: int,
+        residual: float,
+        mu: float,
+        step: float,
+        merit: float,
+        phase: str,
+        time: float,
+        x: Vector | None = None,
+    ) -> None:
+        # The constructor of a frozen dataclass would take as long as a small problem's step.
+        own = self.__dict__
+        own["iteration"], own["residual"], own["mu"], own["step"] = iteration, residual, mu, step
+        own["merit"], own["phase"], own["time"], own["x"] = merit, phase, time, x
 
 
 @dataclass(frozen=True, eq=False, repr=False)

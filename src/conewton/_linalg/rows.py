@@ -81,6 +81,14 @@ class Rows(Compiled):
             differences += self.columns[at] != other.columns[at]
         return not differences
 
+    @kernel()
+    def take(self, other: "Rows") -> None:
+        """Become a copy of a matrix with as many rows, for whose entries there is room."""
+        for row in range(len(self.pointers)):
+            self.pointers[row] = other.pointers[row]
+        for at in range(other.pointers[-1]):
+            self.columns[at], self.values[at] = other.columns[at], other.values[at]
+
     @kernel(unroll=False)
     def scatter(self, dense: Dense) -> None:
         """Write the entries into a dense matrix."""

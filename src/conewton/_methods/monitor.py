@@ -147,7 +147,7 @@ class Monitor:
     def iterates_allowed(self, most: int) -> int:
         """How many iterates a compiled loop may find before it next reports, at least 1."""
         self._logged_until = self.elapsed
-        if self._verbose or self._callback is not None:
+        if self._verbose or self._callback is not None or self.seconds_left() <= 0.0:
             return 1
         return max(min(most, self.max_iter + 1 - len(self.history)), 1)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._cones.layout import Cones
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
-from .._types import Vector
+from .._types import Matrix, Vector
 from .._validation import as_cones, as_matrix, as_number, as_vector
 from .base import ComplementaritySystem, Point, Problem
 from .convexity import convex_quadratic
