@@ -5,10 +5,15 @@ import numpy as np
 from .._jit import Compiled, kernel
 from .._types import Vector
 from .blocks import BlockDiagonal
+from .cone import Cone, Split
 from .layout import Layout
+from .smoothing import smoothed_split
+from .spectral import SpectralOperator
 
 # On a kink the split is taken this far to the side of y, relative to v, so that D is that of one side.
-_NUDGE, _LEAST_NUDGE = 1e-15, 1e-300
+_NUDGE, _LEAST_NUDGE = 1e-15, 1e-100
+# A spectral value of the size of mu moves by 0.62 mu, which is 0.44 mu in a second-order cone's norm.
+_MOVED = 0.4
 
 
 class Law(Compiled):
@@ -58,3 +63,48 @@ class Law(Compiled):
             BlockDiagonal(layout, diagonal, columns, rows),
             BlockDiagonal(layout, 1.0 - diagonal + epsilon * diagonal, (epsilon - 1.0) * columns, rows),
         )
+
+
+class ConeLaw(Law):
+    """x lies in the dual of a layout's cones, and y in the cones. D is an operator of `cone.py`."""
+
+    cones: Cone
+    slopes: Vector  # The eigenvalues of D, and those of I - D.
+    rests: Vector
+    frames: Vector
+    _unit: Vector
+    _opposite: Vector
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.cones, self._unit = layout, layout.cones, layout.identity()
+        self.slopes, self.rests = np.zeros((2, layout.eigenvalue_count))
+        self.frames, self._opposite = np.zeros(layout.frame_size), np.empty(layout.size)
+
+    @property
+    def operator(self) -> SpectralOperator:
+        """D."""
+        return SpectralOperator(self.layout, self.slopes, self.frames)
+
+    @kernel(inline=False)
+    def split(self, v: Vector, mu: float, x: Vector, y: Vector) -> None:
+        _negate(v, self._unit, not mu, self._opposite)
+        self.cones.split(self._opposite, mu, Split(y, x, self.rests, self.slopes, self.frames))
+
+    @kernel(inline=False)
+    def slope(self, vector: Vector, transpose: bool, product: Vector) -> None:
+        self.cones.apply(self.slopes, self.frames, vector, product)
+
+    def kink(self, v: Vector, width: float) -> str | None:
+        """Smoothing by mu moves both parts by about mu where a spectral value is within mu of zero."""
+        exact, smoothed = (smoothed_split(self.layout, -v, mu) for mu in (0.0, width))
+        moves = smoothed.plus - exact.plus, smoothed.minus - exact.minus
+        least = np.minimum(*(np.bincount(self.layout.block_of_row, move**2) for move in moves))
+        return (
+            "a constraint is active with a zero multiplier" if (least > (_MOVED * width) ** 2).any() else None
+        )
+
+
+@kernel()
+def _negate(v: Vector, unit: Vector, nudges: bool, opposite: Vector) -> None:
+    for row in range(len(v)):
+        opposite[row] = (unit[row] * (_NUDGE * abs(v[row]) + _LEAST_NUDGE) if nudges else 0.0) - v[row]

@@ -11,6 +11,9 @@ from .._types import Matrix, Vector
 from .._validation import as_vector
 from .linearization import Linearization
 
+# A vector is the same for all solutions if a step among them moves it by this share of what a random one does.
+_UNMOVED = 1e-6
+
 
 class Change(NamedTuple):
     """The derivatives of a result's vectors along one direction. `z` is None where the result's is."""
@@ -30,6 +33,32 @@ class Sensitivity(ABC):
         """False where `sensitivity` has warned."""
         return self._linearization.defect is None
 
+    @property
+    def differentiable_outputs(self) -> tuple[str, ...]:
+        """Those of "x", "y" and "z" that have a derivative.
+
+        Where constraints or contacts are redundant, these are the vectors that all the solutions share. They
+        have a derivative along every change that keeps the redundancy.
+        """
+        linearization = self._linearization
+        draws = np.random.default_rng(0).standard_normal((2, len(linearization.units)))
+        first, second = (self._outputs(linearization.units * draw) for draw in draws)
+        if self.differentiable:
+            return tuple(name for name, part in zip("xyz", first, strict=True) if part is not None)
+        if linearization.null_vector is None:
+            return ()
+        return tuple(
+            name
+            for name, moved, *usual in zip(
+                "xyz", self._outputs(linearization.null_vector), first, second, strict=True
+            )
+            if moved is not None and (np.abs(moved) <= _UNMOVED * np.abs(np.array(usual)).max(axis=0)).all()
+        )
+
+    def _outputs(self, dw: Vector) -> Change:
+        """How a change of the linearization's unknowns alone moves the result's vectors."""
+        return Change(dw, dw, dw)
+
     @abstractmethod
     def forward(self, **changes: Any) -> Change:
         """The derivatives of `x`, `y` and `z` along a change of the data.
@@ -48,7 +77,7 @@ class Sensitivity(ABC):
         """The gradient of a function of the solution with respect to the data, by name.
 
         `x`, `y` and `z` are the function's gradients with respect to those vectors; those left out are zero.
-        The gradient of a sparse matrix has its pattern. That of `P` is symmetric, and absent if `P` is.
+        A matrix that was given as sparse has a gradient on its pattern. That of `P` is symmetric, and absent if `P` is.
         That of `F` is a vector: multiply it by the derivative of ``F(x)`` in any parameter.
         """
 

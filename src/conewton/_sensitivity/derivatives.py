@@ -15,18 +15,21 @@ from .._problems.friction_contact import FrictionContact
 from .._problems.linear_complementarity import LinearComplementarity
 from .._result import Result, Status
 from .._termination.choice import criterion_for
+from .._validation import as_number
 from .base import Sensitivity
 
+# A result is of another problem if its residual here exceeds both this multiple of its own, and this.
+_LEEWAY, _SMALL_RESIDUAL = 100.0, 1e-6
 _HOMES = {
-    ConeProgram: ("linear", "ProgramSensitivity"),
-    LinearComplementarity: ("linear", "LinearSensitivity"),
+    ConeProgram: ("affine", "AffineSensitivity"),
+    LinearComplementarity: ("affine", "AffineSensitivity"),
     Complementarity: ("nonlinear", "FunctionSensitivity"),
     BoxComplementarity: ("nonlinear", "FunctionSensitivity"),
     FrictionContact: ("contact", "ContactSensitivity"),
 }
 
 
-def sensitivity(problem: Problem, result: Result) -> Sensitivity:
+def sensitivity(problem: Problem, result: Result, smoothing: float = 0.0) -> Sensitivity:
     """Differentiate a solution with respect to the problem's data, or to parameters of its `F`.
 
     Parameters
@@ -36,6 +39,9 @@ def sensitivity(problem: Problem, result: Result) -> Sensitivity:
         `FrictionContact`.
     result : Result
         A solution of that problem.
+    smoothing : float
+        If positive, the derivatives are those of the nearby point at which each complementary pair has this
+        product, in the user's units. They exist at kinks too, and feel constraints that are not active.
 
     Returns
     -------
@@ -60,6 +66,12 @@ def sensitivity(problem: Problem, result: Result) -> Sensitivity:
     >>> derivatives.reverse(x=[1, 0])["c"].round(6)
     array([-0.5,  0.5])
 
+    ``max(0, -c)`` has a kink at 0. Smoothed, it is the positive root of ``x (x + c) = smoothing``:
+
+    >>> ramp = cn.LinearComplementarity([[1]], [0])
+    >>> cn.sensitivity(ramp, cn.solve(ramp), smoothing=0.01).forward(q=[1]).x.round(6)
+    array([-0.5])
+
     Supply ``p**2`` meets demand ``a / p`` at ``a = 8``. The price rises with `a` at the rate 1/12:
 
     >>> market = cn.BoxComplementarity(lambda p: p**2 - 8 / p, [0], [10])
@@ -67,16 +79,25 @@ def sensitivity(problem: Problem, result: Result) -> Sensitivity:
     array([0.083333])
     """
     kind, problem = _kind(problem), problem._current()
-    point = _solution(problem, result)
+    point, smoothing = _solution(problem, result), checked_smoothing(smoothing)
     with np.errstate(all="ignore"):
-        derivatives = kind(problem, point)
+        derivatives = kind(problem, point, *([smoothing] * (kind.__init__.__code__.co_argcount - 3)))  # type: ignore[misc]
     if not derivatives.differentiable:
         message = f"the solution is not differentiable: {derivatives._linearization.defect}"
+        if hasattr(derivatives._linearization, "units") and (outputs := derivatives.differentiable_outputs):
+            message += f"; the derivatives of {' and '.join(outputs)} hold all the same"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return derivatives
 
 
-def _kind(problem: Problem) -> Callable[[Any, Point], Sensitivity]:
+def checked_smoothing(smoothing: Any) -> float:
+    number = as_number(smoothing, "smoothing")
+    if number < 0.0:
+        raise ValueError(f"smoothing must be 0 or more; got {number:g}")
+    return number
+
+
+def _kind(problem: Problem) -> Callable[[Any, Point, float], Sensitivity]:
     for kind, (module, name) in _HOMES.items():
         if isinstance(problem, kind):
             return getattr(import_module(f".{module}", __package__), name)
@@ -94,7 +115,7 @@ def _solution(problem: Problem, result: Result) -> Point:
         point = problem._start_point(Point(result.x, z=result.z))
     except ValueError:
         raise ValueError("result does not solve this problem: their sizes differ") from None
-    residual = criterion_for(problem).assess(point).residual
-    if residual > max(100.0 * result.residual, 1e-6):
-        raise ValueError(f"result does not solve this problem: its residual there is {residual:.1e}")
-    return point
+    answer = criterion_for(problem).assess(point)
+    if answer.residual > max(_LEEWAY * result.residual, _SMALL_RESIDUAL):
+        raise ValueError(f"result does not solve this problem: its residual there is {answer.residual:.1e}")
+    return Point(answer.x, answer.y, answer.z)
