@@ -11,7 +11,7 @@ from .._types import Matrix, Vector
 from .._validation import as_vector
 from .linearization import Linearization
 
-# A vector is the same for all solutions if a step among them moves it by this share of what a random one does.
+# All solutions share a vector if a step among them moves it by this share of what a random step does.
 _UNMOVED = 1e-6
 
 

@@ -1,1 +1,1 @@
-"""The smoothed system of an affine problem, compiled: its exact and smoothed solutions, and their derivatives."""
+"""The smoothed system of an affine problem, compiled: its solutions and their derivatives."""
