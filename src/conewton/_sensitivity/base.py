@@ -77,7 +77,7 @@ class Sensitivity(ABC):
         """The gradient of a function of the solution with respect to the data, by name.
 
         `x`, `y` and `z` are the function's gradients with respect to those vectors; those left out are zero.
-        A matrix that was given as sparse has a gradient on its pattern. That of `P` is symmetric, and absent if `P` is.
+        The gradient of a sparse matrix has its pattern. That of `P` is symmetric, and absent if `P` is.
         That of `F` is a vector: multiply it by the derivative of ``F(x)`` in any parameter.
         """
 
