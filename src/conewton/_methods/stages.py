@@ -85,12 +85,12 @@ class Context:
 
     def _run(self, stage: Stage) -> Outcome:
         self.monitor.phase, self._subroute = stage.name, stage.subroute
-        return self.monitor.run(_function(stage.home), self)
+        return self.monitor.run(function_at(stage.home), self)
 
     def _repeat(self, repeat: Repeat) -> Outcome:
         def rounds() -> Outcome:
             outcome = Outcome()
-            while outcome.status is None and _function(repeat.home)(self):
+            while outcome.status is None and function_at(repeat.home)(self):
                 outcome = self.follow(repeat.stages)
             return outcome
 
@@ -98,6 +98,6 @@ class Context:
 
 
 @cache
-def _function(home: str) -> Callable[[Context], Any]:
+def function_at(home: str) -> Callable[[Context], Any]:
     module, _, name = home.partition(":")
     return getattr(import_module(f".{module}", __package__), name)
