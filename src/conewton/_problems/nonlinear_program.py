@@ -8,7 +8,15 @@ import scipy.sparse
 
 from .._cones.layout import Cones, Layout
 from .._derivatives.differences import Bounds, Differences
-from .._derivatives.functions import Derivative, Function, UserFunction, as_derivative, compare, generic_point
+from .._derivatives.functions import (
+    Derivative,
+    Function,
+    UserFunction,
+    as_derivative,
+    compare,
+    generic_point,
+    lagrangian_hessian,
+)
 from .._types import Matrix, Vector
 from .._validation import as_cones, as_matrix, as_vector
 from .base import ComplementaritySystem, Point, Problem
@@ -53,6 +61,9 @@ class NonlinearProgram(Problem):
         derivatives by default. ``"jax"`` for any of the three serves for those that are not given.
     jac_sparsity : array_like or sparse, optional
         Nonzero wherever the Jacobian of `g` may be.
+    hess_sparsity : array_like or sparse, optional
+        Nonzero wherever that Hessian may be; one triangle will do. Above 500 unknowns it is found unaided,
+        unless first derivatives are differenced too.
     check_jac : bool
         Compare the given derivatives with finite differences near the start, and raise a ValueError that
         names a wrong entry.
@@ -79,6 +90,7 @@ class NonlinearProgram(Problem):
         hess: Derivative = None,
         *,
         jac_sparsity: Any = None,
+        hess_sparsity: Any = None,
         check_jac: bool = False,
     ) -> None:
         self.fun, self.g, self.cones = fun, g, as_cones(cones)
@@ -90,10 +102,23 @@ class NonlinearProgram(Problem):
         if g is None and cones.size == 0:
             g, jac = _no_rows, None
         self._objective = UserFunction(
-            fun, grad, names=("fun", "grad"), rows=1, check=check_jac, precise=True
+            fun,
+            grad,
+            names=("fun", "grad"),
+            rows=1,
+            hess_sparsity=hess_sparsity,
+            check=check_jac,
+            precise=True,
         )
         self._constraints = UserFunction(
-            g, jac, names=("g", "jac"), rows=cones.size, sparsity=jac_sparsity, check=check_jac, precise=True
+            g,
+            jac,
+            names=("g", "jac"),
+            rows=cones.size,
+            sparsity=jac_sparsity,
+            hess_sparsity=hess_sparsity,
+            check=check_jac,
+            precise=True,
         )
         self._checks_hessian = bool(check_jac) and callable(hess)
 
@@ -118,9 +143,7 @@ class NonlinearProgram(Problem):
         x = local.x
         if callable(self.hess):
             return as_matrix(self.hess(x.copy(), z.copy()), "hess(x, z)", (len(x), len(x)), finite=False)
-        return self._objective.hessian(x, np.ones(1), local.bounds, units) - self._constraints.hessian(
-            x, z, local.bounds, units
-        )
+        return lagrangian_hessian(self._objective, self._constraints, x, z, local.bounds, units)
 
     def _start_point(self, start: Point | None) -> Point:
         x = self._constraints.start(start.x if start else None, "a NonlinearProgram")

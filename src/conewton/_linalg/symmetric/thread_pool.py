@@ -1,7 +1,8 @@
 """Threads that help with a large factorization, while the solver's compiled loop makes it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -30,30 +31,39 @@ def _blas() -> Any:
     return found.select(filepath=threaded)
 
 
-def with_thread_pool(factors: SparseLDL, task: Callable[[], _Value]) -> _Value:
-    """Run a task that factors at most once, with as many threads as BLAS is allowed."""
+@contextmanager
+def borrowed_threads() -> Iterator[int]:
+    """As many threads as BLAS is allowed, which meanwhile keeps to one. Only one caller gets more than 1."""
     size = min((library.num_threads for library in _blas().lib_controllers), default=1)
     if size < 2 or not _BLAS_LOCK.acquire(blocking=False):
-        return task()
-    started = []
+        yield 1
+        return
     try:
-        size = min(size, _MOST_THREADS)
-        if not len(factors.task_starts):
-            _plan(factors, size)
         with _blas().limit(limits=1):
-            try:
-                for _ in range(size - 1):
-                    helper = threading.Thread(target=factors.assist, args=(factors.new_space(),), daemon=True)
-                    helper.start()
-                    started.append(helper)
-                return task()
-            finally:
-                factors.dismiss()
-                for helper in started:
-                    helper.join()
-                factors.close()
+            yield size
     finally:
         _BLAS_LOCK.release()
+
+
+def with_thread_pool(factors: SparseLDL, task: Callable[[], _Value]) -> _Value:
+    """Run a task that factors at most once, with as many threads as BLAS is allowed."""
+    with borrowed_threads() as allowed:
+        size, started = min(allowed, _MOST_THREADS), []
+        if size < 2:
+            return task()
+        if not len(factors.task_starts):
+            _plan(factors, size)
+        try:
+            for _ in range(size - 1):
+                helper = threading.Thread(target=factors.assist, args=(factors.new_space(),), daemon=True)
+                helper.start()
+                started.append(helper)
+            return task()
+        finally:
+            factors.dismiss()
+            for helper in started:
+                helper.join()
+            factors.close()
 
 
 def _plan(factors: SparseLDL, threads: int) -> None:
