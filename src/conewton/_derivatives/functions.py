@@ -48,16 +48,16 @@ class UserFunction:
         self.precise = precise
         self.differences = Differences(sparsity, rows)
         self.checks = bool(check) and callable(derivative)
-        self._hess_pattern = None
+        self.hess_pattern = None
         if hess_sparsity is not None:  # One triangle will do.
             given = as_pattern(hess_sparsity, "hess_sparsity", None)
-            self._hess_pattern = sparse_sum(given, given.T)
+            self.hess_pattern = sparse_sum(given, given.T)
         self._hessians: SparseRecovery | None = None
         self._jax: Any = None
         if self.derivative == "jax":
             from .autodiff import JaxFunction
 
-            self._jax = JaxFunction(function, (self.differences.pattern, self._hess_pattern))
+            self._jax = JaxFunction(function, (self.differences.pattern, self.hess_pattern))
 
     def start(self, start: Vector | None, problem: str) -> Vector:
         """The start of a problem whose cones do not give the number of unknowns."""
@@ -101,7 +101,7 @@ class UserFunction:
 
     def hessian(self, x: Vector, weights: Vector, bounds: Bounds | None, units: Vector | None) -> Matrix:
         """The Hessian of the weighted sum of the rows, dense or canonical CSR."""
-        pattern, shape = self._hess_pattern, (len(x), len(x))
+        pattern, shape = self.hess_pattern, (len(x), len(x))
         if pattern is not None and pattern.shape != shape:
             raise ValueError(f"hess_sparsity has shape {pattern.shape}; expected {shape}")
         if not weights.any():
