@@ -33,7 +33,7 @@ class Semidefinite(Cone):
     values: Vector  # The diagonal of the scaled point.
     factors: Vector  # R, and the transpose of its inverse.
     inverses: Vector
-    _eigenvalues: slice
+    eigenvalue_range: slice
     _frames: slice
     _large: Integers
     _means: Vector  # Of the values i and j, and the inverse root of their product.
@@ -51,7 +51,7 @@ class Semidefinite(Cone):
         self.triangles = triangles = Triangles(orders)
         size, area, degree = triangles.rows.item(-1), triangles.squares.item(-1), triangles.spectra.item(-1)
         self.rows, self._frames = slice(place.row, place.row + size), slice(place.frame, place.frame + area)
-        self._eigenvalues = slice(place.eigenvalue, place.eigenvalue + size)
+        self.eigenvalue_range = slice(place.eigenvalue, place.eigenvalue + size)
         self.every, self._large = np.arange(len(orders)), np.flatnonzero(orders > LARGEST_EXACT)
         index = np.arange(degree) - np.repeat(triangles.spectra[:-1], orders)
         self.diagonal = np.repeat(triangles.rows[:-1], orders) + index * (index + 3) // 2
@@ -90,7 +90,7 @@ class Semidefinite(Cone):
         larger = 0.5 * (np.abs(values) + np.hypot(values, 2.0 * mu))
         smaller = mu * (mu / larger) if mu else np.zeros(len(values))
         plus, minus = np.where(values > 0.0, larger, smaller), np.where(values > 0.0, smaller, larger)
-        slopes = parts.plus_slope[self._eigenvalues], parts.minus_slope[self._eigenvalues]
+        slopes = parts.plus_slope[self.eigenvalue_range], parts.minus_slope[self.eigenvalue_range]
         for spectrum, part, slope in zip((plus, minus), parts[:2], slopes, strict=True):
             triangles.compose(self.every, spectrum, frames, part[self.rows])
             triangles.pair(spectrum, False, slope)
@@ -103,7 +103,7 @@ class Semidefinite(Cone):
     def apply(self, eigenvalues: Vector, frames: Vector, vector: Vector, product: Vector) -> None:
         own, frames = product[self.rows], frames[self._frames]
         self.triangles.congruence(self.every, frames, True, vector[self.rows], own)
-        own *= eigenvalues[self._eigenvalues]
+        own *= eigenvalues[self.eigenvalue_range]
         self.triangles.congruence(self.every, frames, False, own, own)
 
     def miss(self, y: Vector, residual: Vector, units: Vector) -> float:
@@ -126,7 +126,7 @@ class Semidefinite(Cone):
         frames, singular = self.frames[self._frames], np.empty(len(self.values))
         frames[:] = self.factors
         self.triangles.left_singular(frames, singular)
-        self.triangles.pair(singular * singular, True, self.weights[self._eigenvalues])
+        self.triangles.pair(singular * singular, True, self.weights[self.eigenvalue_range])
 
     def predict(self, target: Vector) -> None:
         own = target[self.rows]
@@ -193,7 +193,9 @@ class Semidefinite(Cone):
     def discount(self, allowance: float, power: float, errors: Vector) -> None:
         if allowance:
             factors = np.empty(len(self.weights))
-            factors[self._eigenvalues] = (1.0 + allowance * np.sqrt(self.weights[self._eigenvalues])) ** power
+            factors[self.eigenvalue_range] = (
+                1.0 + allowance * np.sqrt(self.weights[self.eigenvalue_range])
+            ) ** power
             self.apply(factors, self.frames, errors, errors)
 
     def block_size(self) -> tuple[int, list[float]]:
@@ -220,7 +222,9 @@ class Semidefinite(Cone):
             # Row (i, j) is the eigenvector of that pair: the symmetric product of two columns of Q.
             halves = np.where(i == j, ROOT_HALF, 1.0)
             vectors = (Qi[:, :, i] * Qj[:, :, j] + Qi[:, :, j] * Qj[:, :, i]) * np.outer(halves, halves)
-            matrices = vectors.transpose(0, 2, 1) @ (-self.weights[self._eigenvalues][rows, None] * vectors)
+            matrices = vectors.transpose(0, 2, 1) @ (
+                -self.weights[self.eigenvalue_range][rows, None] * vectors
+            )
             diagonal[self.rows][rows] = matrices.diagonal(0, 1, 2)
             below = matrices[:, np.tri(len(i), k=-1, dtype=bool)].ravel()
             entries[edge : edge + len(below)] = below

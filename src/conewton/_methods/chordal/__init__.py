@@ -1,1 +1,1 @@
-"""Chordal decomposition: a large sparse semidefinite block becomes many small ones that overlap."""
+"""Semidefinite blocks restated: a sparse one as its overlapping cliques, a Hermitian one as a real one."""

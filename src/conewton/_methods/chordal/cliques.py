@@ -10,7 +10,7 @@ import numpy as np
 from ..._kkt.reduced import DENSE_ENTRY_WORK, SPARSE_ENTRY_WORK
 from ..._linalg.orderings.choice import best_tree
 from ..._linalg.orderings.graph import Graph
-from ..._types import Integers
+from ..._types import Indices, Integers
 
 # A step's time, in operations of BLAS: for each block, and for n^3 and n^2 of its order n.
 _BLOCK, _CUBE, _SQUARE = 2e5, 8.0, 2500.0
@@ -33,8 +33,8 @@ class _Node:
 
     columns: list[int]  # Of the factor. A node that has joined its parent has none.
     shared: int
-    local: float  # The constraints whose only entry is here.
-    spread: float  # At least the other constraints that have entries here or below.
+    local: float  # The constraints that can be eliminated here, and no lower.
+    spread: float  # The others that have entries here or below.
     below: float = 0.0  # The entries that the children share with it.
     parent: "_Node | None" = None
 
@@ -85,23 +85,19 @@ def find_cliques(
     graph = Graph.of_edges(order, edges[0].copy(), edges[1].copy())
     tree = best_tree(graph)
     column_of = np.argsort(tree.order)
-    counts = np.bincount(constraints)
-    homes, is_local = column_of[entries].min(axis=0), counts[constraints] == 1
-    local, spread = (np.bincount(homes[part], minlength=order).tolist() for part in (is_local, ~is_local))
-    most_spread = int(np.count_nonzero(counts > 1))
+    local, spread = _count_constraints(column_of[entries].min(axis=0), constraints, tree.parents)
 
     nodes = [
-        _Node([at], *sizes) for at, sizes in enumerate(zip(tree.counts.tolist(), local, spread, strict=True))
+        _Node([at], *sizes) for at, sizes in enumerate(zip(tree.counts.tolist(), local, spread, strict=False))
     ]
     for node, parent in zip(nodes, tree.parents.tolist(), strict=True):
-        node.spread = min(node.spread, most_spread)
         if parent < order:
             node.parent = above = nodes[parent]
             above.below, above.spread = above.below + node.overlap, above.spread + node.spread
     _merge(nodes)
     nodes = [node for node in nodes if node.columns]
-    cost = sum(node.cost() for node in nodes) + most_spread**3 / 3
-    if not _LEAST_GAIN * cost < _cost(order, int(np.count_nonzero(counts)), 0.0, DENSE_ENTRY_WORK):
+    cost = sum(node.cost() for node in nodes) + local[order] ** 3 / 3
+    if not _LEAST_GAIN * cost < _cost(order, sum(local), 0.0, DENSE_ENTRY_WORK):
         return None
 
     numbers = {id(node): len(nodes) - 1 - at for at, node in enumerate(nodes)}
@@ -113,6 +109,28 @@ def find_cliques(
         reached[parent].append(columns[columns > node.columns[0]])
         cliques.append(Clique(own, indices[reached[parent][-1]], parent))
     return cliques[::-1]
+
+
+def _count_constraints(
+    homes: Integers, constraints: Integers, parents: Indices
+) -> tuple[list[int], list[int]]:
+    """For each column, and last for a root above all: `local`, and what it adds to its children's `spread`.
+
+    A constraint is passed up from the columns of its entries to their lowest common ancestor.
+    """
+    size = len(parents) + 1
+    owners, homes = np.divmod(np.unique(constraints.astype(np.int64) * size + homes), size)
+    # In a postorder, the path from a column meets that of the next where it first reaches or passes it.
+    has_next = np.flatnonzero(owners[1:] == owners[:-1])
+    meetings, climbing = homes[has_next], np.arange(len(has_next))
+    while len(climbing):
+        meetings[climbing] = parents[meetings[climbing]]
+        climbing = climbing[meetings[climbing] < homes[has_next[climbing] + 1]]
+    highest = homes.copy()
+    highest[has_next] = meetings
+    tops = np.maximum.reduceat(highest, np.flatnonzero(np.diff(owners, prepend=-1)))
+    entering, joining, local = (np.bincount(part, minlength=size) for part in (homes, meetings, tops))
+    return local.tolist(), (entering - joining - local).tolist()
 
 
 def _merge(nodes: list[_Node]) -> None:

@@ -1,0 +1,1 @@
+"""Programs with a large or a Hermitian matrix variable."""
