@@ -104,6 +104,11 @@ def _semidefinite() -> None:
         cn.solve(cn.ConeProgram(np.ones(order), diagonal, 1.0 * (rows == columns + 1), cones))
     cones = cn.Cones(zero=5, psd=[20])
     _program(cones, np.vstack([rng.standard_normal((5, 210)), -np.eye(210)]))
+    cones = cn.Cones(nonneg=1, soc=[3], psd=[60], exp=1)  # Large enough for the matrix-free route.
+    identity = scipy.sparse.eye_array(cones.size)
+    cn.solve(
+        cn.ConeProgram(rng.standard_normal(cones.size), -identity, np.zeros(cones.size), cones, identity)
+    )
     cones = cn.Cones(psd=[3])
     _solve_and_change(cn.LinearComplementarity(_banded(6, 0.3), rng.standard_normal(6), cones), q=np.ones(6))
 

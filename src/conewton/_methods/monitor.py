@@ -58,6 +58,7 @@ class Monitor:
         self._began = time.perf_counter()
         self._deadline = math.inf if time_limit is None else self._began + time_limit - compile_seconds()
         self._logged_until = 0.0
+        self._outer: Monitor | None = None
 
     @property
     def iterations(self) -> int:
@@ -95,7 +96,9 @@ class Monitor:
                 x, estimate, merit = variables(x), max(entry.residual, 1.01 * self.tol), entry.merit
             self.record(Point(x), mu=entry.mu, step=entry.step, merit=merit, estimate=estimate)
 
-        return Monitor(problem, tol=tol, max_iter=max_iter, callback=log)
+        nested = Monitor(problem, tol=tol, max_iter=max_iter, callback=log)
+        nested._outer = self
+        return nested
 
     def record(
         self,
@@ -211,6 +214,8 @@ class Monitor:
 
     def check_time(self) -> None:
         """End the solve if its time is up. For long stretches between iterates."""
+        if self._outer is not None:
+            self._outer.check_time()
         if self.seconds_left() <= 0.0:
             self.finish(Status.TIME_LIMIT)
 

@@ -41,6 +41,18 @@ def _is_symmetric_semidefinite(context: Context) -> bool:
     return bool(cones.psd) and not (cones.exp or cones.power)
 
 
+def _is_matrix_free(context: Context) -> bool:
+    if not _is_semidefinite(context):
+        return False
+    from .matrix_free.stage import is_chosen
+
+    return is_chosen(context)
+
+
+def _is_as_stated(context: Context) -> bool:
+    return not context.is_restated
+
+
 def _needs_diagnosis(context: Context) -> bool:
     return context.diverged and not context.is_diagnosed
 
@@ -102,6 +114,18 @@ _DIAGNOSIS = Stage(
     subroute=(_CONSERVATIVE_PATH, _PIVOTED_PATH),
 )
 _PATHS = (
+    Stage(
+        "admm",
+        "matrix_free.stage:find_start",
+        "Where the Schur complement is too dear, and no start is near: a few first-order steps",
+        _is_matrix_free,
+    ),
+    Stage(
+        "matrix-free",
+        "matrix_free.stage:solve_matrix_free",
+        "From there: smoothing Newton steps by conjugate gradients, for at most the cost of the path",
+        _is_matrix_free,
+    ),
     _WARM_STEPS,
     _WARM_PATH,
     Stage(
@@ -141,6 +165,7 @@ _PATHS = (
         "feasibility",
         "interior_point.diagnosis:certify_infeasible",
         "After a ray: the constraints alone, since a program without a feasible point is `infeasible`",
+        _is_as_stated,
         after=Status.UNBOUNDED,
         subroute=_DIAGNOSIS.subroute,
     ),
@@ -149,17 +174,26 @@ _NARROWING = Stage(
     "narrowing",
     "interior_point.diagnosis:narrow_certificate",
     "After a certificate of infeasibility: one on fewer rows, for the message",
+    _is_as_stated,
     after=Status.INFEASIBLE,
     subroute=(_CONSERVATIVE_PATH,),
 )
+_CHORDAL = Stage(
+    "chordal",
+    "chordal.stage:solve_decomposed",
+    "Where a large semidefinite block is sparse: the program of its cliques, by the stages below",
+    _is_semidefinite,
+    subroute=(*_PATHS, _NARROWING),
+)
 _CONE_PROGRAM = (
     Stage(
-        "chordal",
-        "chordal.stage:solve_decomposed",
-        "Where a large semidefinite block is sparse: the program of its cliques, by the stages below",
+        "hermitian",
+        "chordal.stage:solve_real_form",
+        "Where a block embeds a Hermitian variable: the program with a real one, by the stages below",
         _is_semidefinite,
-        subroute=(*_PATHS, _NARROWING),
+        subroute=(_CHORDAL, *_CHORDAL.subroute),
     ),
+    _CHORDAL,
     Stage(
         "active set",
         "active_set.stage:try_active_set",

@@ -46,6 +46,7 @@ class Context:
     # What a stage has found, for the conditions of later ones.
     diverged = False  # The iterates lead away from any solution.
     is_diagnosed = False  # Whether the problem is feasible has been asked already.
+    is_restated = False  # The certificate is that of a cheaper form, on which the later stages have run.
     start_number = 0
 
     def __init__(self, start: Point | None, monitor: Monitor, kept_states: dict[type, Any]) -> None:

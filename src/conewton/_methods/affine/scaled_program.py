@@ -6,6 +6,7 @@ from ..._cones.layout import Layout
 from ..._jit import kernel
 from ..._kkt.choice import newton_matrix
 from ..._kkt.density import may_be_dense
+from ..._kkt.kkt import NewtonMatrix
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import max_norm
 from ..._presolve.reductions import Reductions
@@ -15,7 +16,7 @@ from ..._problems.cone_program import ConeProgram
 from ..._result import Status
 from ..._scaling.cone_program import ScaleFactors
 from ..._termination.cone_program import ProgramCriterion
-from ..._types import Vector
+from ..._types import Indices, Vector
 from ..monitor import Monitor
 from .equations import Iterate, ProgramEquations
 from .stepper import ScaledSystem
@@ -102,13 +103,14 @@ class ScaledProgram(ScaledSystem):
         self._scale_matrices(True)
         P.trimmed(P.pointers.item(-1))
         A.trimmed(A.pointers.item(-1))
-        matrix = newton_matrix(
-            P, A, self._layout, kept.anchors[:condensed].copy(), conservative=self._second_attempt
-        )
+        matrix = self._newton_matrix(P, A, kept.anchors[:condensed].copy())
         self.equations = ProgramEquations(
             matrix, self._layout, P, A, self._c, self._b, self._factors.of_residual
         )
         self._scale_vectors()
+
+    def _newton_matrix(self, P: Rows, A: Rows, anchors: Indices) -> NewtonMatrix:
+        return newton_matrix(P, A, self._layout, anchors, conservative=self._second_attempt)
 
     def _scale_matrices(self, rescale: bool) -> None:
         _select(self._kept, self.problem.c, self.problem.b, self._P, self._A, self._c, self._b)
