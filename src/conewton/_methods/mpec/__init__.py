@@ -1,0 +1,1 @@
+"""Programs with equilibrium constraints: a path of smoothed programs, and an active-set step to end it."""
