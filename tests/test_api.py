@@ -16,6 +16,8 @@ BoxComplementarity(F, lower, upper, jac=None, *, jac_sparsity=None, check_jac=Fa
 Complementarity(F, cones, jac=None, *, jac_sparsity=None, check_jac=False)
 ConeProgram(c, A, b, cones, P=None, offset=0.0)
 Cones(zero=0, nonneg=0, soc=(), psd=(), exp=0, power=())
+EquilibriumProgram(fun, g, cones, left, right, pairs, grad=None, jac=None, hess=None, *, jac_sparsity=None,
+    hess_sparsity=None, check_jac=False)
 FrictionContact(W, q, mu, *, dimension=None, mu_rolling=None)
 InequalitySystem(f, cones, jac=None, *, jac_sparsity=None, check_jac=False)
 Lemke(*, restarts=10)
@@ -26,7 +28,7 @@ NonmonotoneSmoothing(*, smoothing='sqrt', p=2.0, c=1.0, sigma=0.02, eta=1.0, bet
 RegularizedSmoothing(*, eta=0.01, eta_bar=0.001, rho=0.5, sigma=0.4, kappa=0.01, kappa_bar=None,
     kappa_hat=1.0, beta0=None, min_step=1e-12, merit_tol=None)
 Result(status, message, x, y, z, objective, residual, iterations, factorizations, time, history, *,
-    row_names=None, column_names=None)
+    row_names=None, column_names=None, stationarity=None)
 SmoothingBroyden(*, initial='identity', lambda_=0.5, delta=0.5, sigma1=0.5, sigma2=0.5, sigma3=0.5,
     epsilon=0.1, epsilon0=0.01, eta=0.95, mu0=1.0, min_step=1e-10, merit_tol=None)
 Solver(problem, *, method=None, start=None, tol=1e-08, max_iter=None, time_limit=None, verbose=False,

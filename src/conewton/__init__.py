@@ -13,6 +13,7 @@ _HOMES = {
     "Complementarity": "_problems.complementarity",
     "ConeProgram": "_problems.cone_program",
     "Cones": "_cones.layout",
+    "EquilibriumProgram": "_problems.equilibrium_program",
     "FrictionContact": "_problems.friction_contact",
     "InequalitySystem": "_problems.inequality_system",
     "Lemke": "_methods.pivoting.lemke",
@@ -37,6 +38,7 @@ __all__ = [
     "Complementarity",
     "ConeProgram",
     "Cones",
+    "EquilibriumProgram",
     "FrictionContact",
     "InequalitySystem",
     "Lemke",
@@ -68,6 +70,7 @@ if _TYPE_CHECKING:
     from ._problems.box_complementarity import BoxComplementarity
     from ._problems.complementarity import Complementarity
     from ._problems.cone_program import ConeProgram
+    from ._problems.equilibrium_program import EquilibriumProgram
     from ._problems.friction_contact import FrictionContact
     from ._problems.inequality_system import InequalitySystem
     from ._problems.linear_complementarity import LinearComplementarity

@@ -95,6 +95,8 @@ class Result:
         `time`.
     row_names, column_names : tuple of str or None
         What the problem's file calls each entry of `y` and of `x`; None where it has no names.
+    stationarity : str or None
+        For a solved `EquilibriumProgram`, the sense in which it is stationary: "strong", "M" or "C".
     """
 
     status: Status
@@ -110,6 +112,7 @@ class Result:
     history: tuple[Iteration, ...]
     row_names: tuple[str, ...] | None = field(default=None, kw_only=True)
     column_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    stationarity: str | None = field(default=None, kw_only=True)
 
     @property
     def success(self) -> bool:

@@ -19,6 +19,12 @@ from ._validation import as_vector
 
 # A method that can go no further is `inaccurate` within this factor of `tol`, and `stalled` beyond it.
 _NEARLY_SOLVED = 1e4
+_STATIONARY = {
+    None: "",
+    "strong": ", and the point is strongly stationary",
+    "M": ", and the point is M-stationary",
+    "C": ", and the point is C-stationary",
+}
 
 
 def solve(
@@ -38,7 +44,7 @@ def solve(
     ----------
     problem
         A `ConeProgram`, `LinearComplementarity`, `Complementarity`, `BoxComplementarity`,
-        `NonlinearProgram`, `InequalitySystem` or `FrictionContact`.
+        `NonlinearProgram`, `EquilibriumProgram`, `InequalitySystem` or `FrictionContact`.
     method : str or method instance, optional
         None for the default, or a published method: ``"squared"``, ``"regularized"``, ``"nonmonotone"``,
         ``"broyden"``, ``"lemke"``, or an instance of its class with other parameters.
@@ -147,13 +153,14 @@ class Solver:
             else:
                 answer = monitor.best_answer(first)
                 status = _judge(ending.status, answer.residual, monitor)
+            sense = monitor.criterion.stationarity(answer, monitor.tol) if status == Status.SOLVED else None
         if status == Status.SOLVED:
             self._start = Point(
                 answer.x.copy(), answer.y.copy(), None if answer.z is None else answer.z.copy()
             )
         result = Result(
             status,
-            message_for(status, ending.reason, answer, monitor),
+            message_for(status, ending.reason, answer, monitor) + _STATIONARY[sense],
             *answer,
             iterations=monitor.iterations,
             factorizations=monitor.factorizations,
@@ -161,6 +168,7 @@ class Solver:
             history=tuple(monitor.history),
             row_names=_if_listed(problem._row_names),
             column_names=_if_listed(problem._column_names),
+            stationarity=sense,
         )
         if self._options["verbose"]:
             print(f"{result.status}: {result.message}")

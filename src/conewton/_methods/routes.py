@@ -323,6 +323,32 @@ _INEQUALITY_SYSTEM = (
     ),
 )
 _NONLINEAR_PROGRAM = (Stage("descent", "barrier.search:solve_program", "The barrier method"),)
+_EQUILIBRIUM_PROGRAM = (
+    Repeat(
+        "mpec.search:next_round",
+        "Until a point is stationary and no descent is left",
+        (
+            Stage(
+                "smoothing",
+                "mpec.search:follow_path",
+                "Unless a branch is waiting: the smoothed program, whose parameter falls with the barrier's",
+                subroute=_NONLINEAR_PROGRAM,
+            ),
+            Stage(
+                "active set",
+                "mpec.search:solve_branch",
+                "The program in which the smaller side of each pair is zero",
+                subroute=_NONLINEAR_PROGRAM,
+            ),
+            Stage(
+                "degenerate",
+                "mpec.search:leave_degenerate_pairs",
+                "Where both sides are zero: linear programs for a better branch, or for multipliers",
+                subroute=_PATHS,
+            ),
+        ),
+    ),
+)
 _CONTACT = (Stage("sweeps", "sweeps.search:solve_contact", "Sweeps and smoothing steps in turns"),)
 
 ROUTES = {
@@ -332,5 +358,6 @@ ROUTES = {
     "BoxComplementarity": Route((_STARTS,), max_iter=5000),
     "InequalitySystem": Route(_INEQUALITY_SYSTEM, max_iter=5000),
     "NonlinearProgram": Route(_NONLINEAR_PROGRAM, max_iter=5000),
+    "EquilibriumProgram": Route(_EQUILIBRIUM_PROGRAM, max_iter=5000),
     "FrictionContact": Route(_CONTACT, max_iter=5000),
 }

@@ -11,6 +11,7 @@ _HOMES = {
     "BoxComplementarity": ("complementarity", "BoxCriterion"),
     "Complementarity": ("complementarity", "ComplementarityCriterion"),
     "ConeProgram": ("cone_program", "ProgramCriterion"),
+    "EquilibriumProgram": ("equilibrium_program", "EquilibriumCriterion"),
     "FrictionContact": ("contact", "ContactCriterion"),
     "InequalitySystem": ("inequality_system", "InequalityCriterion"),
     "LinearComplementarity": ("linear_complementarity", "LinearCriterion"),

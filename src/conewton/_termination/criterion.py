@@ -27,6 +27,10 @@ class Criterion(ABC, Generic[_Problem]):
         """The error of each row and of each variable's condition, where they can be told apart."""
         return None, None
 
+    def stationarity(self, answer: Answer, tol: float) -> str | None:
+        """The sense in which a solution is stationary, where there are several."""
+        return None
+
     def proves(self, certificate: Answer, tol: float) -> bool:
         """Whether a certificate whose residual passes has the margin that it needs, too."""
         return True
