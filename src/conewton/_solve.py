@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._derivatives.scope import SolveScope
 from ._messages import message_for
 from ._methods.base import PublishedMethod
-from ._methods.choice import choose_engine
+from ._methods.choice import choose_engine, load_route
 from ._methods.monitor import Monitor, Outcome
 from ._problems.base import Point, Problem
 from ._result import Iteration, Result, Status
@@ -19,6 +20,7 @@ from ._validation import as_vector
 
 # A method that can go no further is `inaccurate` within this factor of `tol`, and `stalled` beyond it.
 _NEARLY_SOLVED = 1e4
+_TRIAL_STEPS = 5  # Enough for the active-set attempt to give way to the path.
 _STATIONARY = {
     None: "",
     "strong": ", and the point is strongly stationary",
@@ -140,6 +142,28 @@ class Solver:
         """
         self._problem = self._current()._updated(**data)
 
+    def prepare(self) -> None:
+        """Compile or load every kernel that later updates and solves can need, and allocate for them.
+
+        Call it before a control loop. It solves some small problems and the present one, but keeps the start.
+        """
+        from ._samples import groups_for
+
+        problem = self._current()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for group in groups_for(problem):
+                group(run_sample)
+        load_route(problem)
+        start, options = self._start, self._options
+        try:
+            # No point passes the first tolerance, so that the stages behind the first allocate too.
+            for limits in ({"tol": math.ulp(0.0), "max_iter": _TRIAL_STEPS}, {}, {}):
+                self._options = options | limits | {"verbose": False, "callback": None}
+                self.solve()
+        finally:
+            self._start, self._options = start, options
+
     def solve(self, *, start: ArrayLike | Result | None = None) -> Result:
         """Solve the current problem, from `start` if it is given and otherwise from the last solution."""
         problem = self._current()
@@ -191,6 +215,16 @@ class Solver:
             self._engine = choose_engine(self._problem, self._method)
             return Outcome(Status.INTERRUPTED, "stopped by Ctrl-C")
         return outcome if outcome.reason else Outcome(outcome.status, "the method stopped on its own test")
+
+
+def run_sample(problem: Problem, changes: dict[str, Any] | None = None, **options: Any) -> Result:
+    """The result of one of `_samples`, which is then solved again after each change."""
+    solver = Solver(problem, **options)
+    result = solver.solve()
+    for name, value in (changes or {}).items():
+        solver.update(**{name: value})
+        solver.solve()
+    return result
 
 
 def _checked_start(problem: Problem, start: ArrayLike | Result) -> Point | None:

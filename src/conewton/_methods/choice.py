@@ -8,7 +8,7 @@ from .._problems.base import Point, Problem
 from .base import Engine, PublishedMethod
 from .monitor import Monitor, Outcome
 from .routes import ROUTES
-from .stages import Context, Route
+from .stages import Context, Route, Stage, function_at
 
 _PUBLISHED = {
     "squared": ("published.squared", "SquaredSmoothing"),
@@ -58,6 +58,14 @@ def choose_engine(problem: Problem, method: object) -> Engine:
     if hasattr(problem, "cones"):
         problem.cones._refuse(f"method {type(method).__name__}", "psd", "exp", "power")
     return method._engine(problem) or _PublishedEngine(method)
+
+
+def load_route(problem: Problem) -> None:
+    """Import every stage that a problem's default route can reach."""
+    pending = list(ROUTES[problem._kind].steps)
+    for step in pending:
+        function_at(step.home)
+        pending += step.subroute if isinstance(step, Stage) else step.stages
 
 
 @cache
