@@ -1,12 +1,11 @@
 """The nonlinear program over a product of cones."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from .._cones.layout import Cones, Layout
+from .._cones.layout import Cones
 from .._derivatives.differences import Bounds, Differences
 from .._derivatives.functions import (
     Derivative,
@@ -20,6 +19,7 @@ from .._derivatives.functions import (
 from .._types import Matrix, Vector
 from .._validation import as_cones, as_matrix, as_vector
 from .base import ComplementaritySystem, Point, Problem
+from .evaluator import CallbackEvaluator, Evaluator, simple_bounds
 
 
 class Linearization(NamedTuple):
@@ -35,9 +35,6 @@ class Linearization(NamedTuple):
     def stationarity(self, z: Vector) -> Vector:
         return self.gradient - self.jacobian.T @ z
 
-    def is_finite(self) -> bool:
-        return math.isfinite(self.objective + self.gradient.sum() + self.rows.sum() + self.jacobian.sum())
-
 
 class NonlinearProgram(Problem):
     """Find a KKT point of: minimize ``fun(x)`` with ``g(x)`` in K.
@@ -52,7 +49,7 @@ class NonlinearProgram(Problem):
     g : callable or None
         Returns ``cones.size`` entries. None serves where there are no rows.
     cones : Cones
-        Equations, half lines and second-order cones.
+        Equations, inequalities and second-order cones.
     grad, jac : callable or "jax", optional
         The gradient of `fun` and the Jacobian of `g`, dense or sparse. By default they come from extrapolated
         differences, and the residual is then measured with those.
@@ -130,6 +127,9 @@ class NonlinearProgram(Problem):
             self._constraints.derivative is None and self.cones.size > 0
         )
 
+    def _evaluator(self, size: int) -> Evaluator:
+        return CallbackEvaluator(self, size)
+
     def _linearize(self, x: Vector) -> Linearization:
         rows, objective = self._constraints.value(x), self._objective.value(x)
         jacobian, bounds = self._constraints.jacobian(x, rows), None
@@ -179,21 +179,6 @@ class NonlinearProgram(Problem):
             start=np.concatenate([start.x, np.zeros(self.cones.size) if start.z is None else start.z]),
             point=lambda w: Point(w[:size].copy(), None, w[size:].copy()),
         )
-
-
-def simple_bounds(layout: Layout, x: Vector, rows: Vector, jacobian: Matrix) -> Bounds:
-    """The box that the linearized half lines with one unknown each describe, where it has an inside."""
-    lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-    part = jacobian[layout.zero : layout.linear]
-    row, column = part.nonzero()
-    single = np.bincount(row)[row] == 1
-    row, column = row[single], column[single]
-    slopes = (part @ np.ones(len(x)))[row]
-    ends = x[column] - rows[layout.zero + row] / slopes
-    for bound, tighten, side in ((lower, np.fmax, slopes > 0.0), (upper, np.fmin, slopes < 0.0)):
-        tighten.at(bound, column[side], ends[side])
-    flat = ~(upper - lower > 1e-6 * np.abs(x))
-    return np.where(flat, -np.inf, lower), np.where(flat, np.inf, upper)
 
 
 def kkt_matrix(hessian: Matrix, jacobian: Matrix) -> Matrix:

@@ -4,48 +4,77 @@ import math
 
 import numpy as np
 
-from .._cones.jordan import natural_residual
-from .._cones.layout import Layout
 from .._derivatives.differences import resolution
 from .._linalg.vectors import max_norm
 from .._problems.base import Answer, Point
-from .._problems.nonlinear_program import Linearization, NonlinearProgram
+from .._problems.evaluator import Evaluator
+from .._problems.nonlinear_program import NonlinearProgram
+from .._scaling.nonlinear_program import typical_sizes
 from .._types import Vector
-from .active_bounds import LEEWAY
 from .criterion import Criterion
+from .kkt_error import DIGITS, ROUNDING, KKTError
+
+# Extrapolated differences are good to this share of their terms.
+_PRECISION_OF_DIFFERENCES = 1e-10
 
 
 class NonlinearProgramCriterion(Criterion[NonlinearProgram]):
+    """The typical sizes of the unknowns come from the first point that is assessed, or from `calibrate`."""
+
+    _evaluator: Evaluator | None = None
+    _error: KKTError | None = None
+    _measured: Answer | None = None
+
+    def evaluator(self, size: int) -> Evaluator:
+        """A method may share it. It is left at the point last assessed."""
+        if self._evaluator is None:
+            self._evaluator = self.problem._evaluator(size)
+        return self._evaluator
+
+    def calibrate(self, x: Vector) -> KKTError:
+        """The measure of errors. The first call must find the evaluator at x, with its Hessian."""
+        if self._error is None:
+            at, layout = self.evaluator(len(x)).at, self.problem.cones._layout
+            precision = _PRECISION_OF_DIFFERENCES if self.problem._has_differences() else ROUNDING
+            self._error = KKTError(layout, len(x), precision)
+            self._error.typical = typical_sizes(
+                x, at.rows, at.gradient, at.jacobian, at.hessian, layout.zero, layout.starts
+            )
+        return self._error
+
     def assess(self, point: Point) -> Answer:
-        local, z = (
-            self.problem._linearize(point.x),
-            np.zeros(self.problem.cones.size) if point.z is None else point.z,
-        )
-        return Answer(point.x, local.rows, z, self.problem._sense * local.objective, self.residual(local, z))
+        x, evaluator = np.array(point.x, np.float64), self.evaluator(len(point.x))
+        z = np.zeros(self.problem.cones.size) if point.z is None else np.array(point.z, np.float64)
+        evaluator.evaluate(x)
+        if not math.isfinite(evaluator.at.objective):
+            return Answer(
+                x, evaluator.at.rows.copy(), z, self.problem._sense * evaluator.at.objective, math.inf
+            )
+        evaluator.differentiate()
+        evaluator.differentiate_twice(1.0, z)
+        return self.assess_evaluated(x, z)
 
-    def residual(self, local: Linearization, z: Vector) -> float:
-        if not math.isfinite(local.objective):
-            return math.inf
-        # Differences cannot vouch for a gradient below their own rounding error.
-        unseen = 0.0 if self.problem._objective.derivative else resolution(local.objective, local.x)
-        complementarity = max_norm(natural_residual(self.problem.cones._layout, z, local.rows))
-        # Large multipliers that cancel can round to a small sum by luck.
-        rounding = 2e-16 * max_norm(np.abs(z) @ abs(local.jacobian))
-        weighed = _weighed_complementarity(self.problem.cones._layout, local, z) / LEEWAY
-        return max(max_norm(local.stationarity(z)) + rounding, complementarity, unseen, weighed)
+    def assess_evaluated(self, x: Vector, z: Vector) -> Answer:
+        """The same, where the evaluator has all its derivatives at this point already."""
+        at, error = self.evaluator(len(x)).at, self.calibrate(x)
+        error.measure(at, x, z)
+        residual = float(error.residual)
+        if not self.problem._objective.derivative:
+            # Differences cannot vouch for a gradient below their own rounding error.
+            residual = max(residual, resolution(at.objective, x) - max_norm(error.roundings[: len(x)]))
+        self._measured = Answer(x, at.rows.copy(), z, float(self.problem._sense * at.objective), residual)
+        return self._measured
 
+    def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
+        error = self._error_of(answer)
+        return error is None or bool(error.relative > max(DIGITS, tol))
 
-def _weighed_complementarity(layout: Layout, local: Linearization, z: Vector) -> float:
-    """What the natural residual overlooks beside a large number.
+    def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        error = self._error_of(answer)
+        if error is None:
+            return None, None
+        return error.errors[len(answer.x) :].copy(), error.errors[: len(answer.x)].copy()
 
-    A tiny multiplier on a steep row that does not bind still balances the gradient. And a tiny slack under a
-    huge multiplier still costs much of the objective.
-    """
-    blocks, slopes = layout.block_of_row, abs(local.jacobian)
-    steepness = np.ones(blocks.max(initial=-1) + 1)
-    np.maximum.at(steepness, blocks, slopes @ np.ones(len(local.x)))
-    steep = max_norm(natural_residual(layout, steepness[blocks] * z, local.rows))
-    gaps = np.abs(np.bincount(blocks, z * local.rows))
-    terms = np.bincount(blocks, np.abs(z) * (slopes @ np.abs(local.x)))
-    binding = np.bincount(blocks, np.abs(z) - np.abs(local.rows)) > 0.0
-    return max(steep, max_norm(binding * gaps / np.maximum(terms, max(1.0, abs(local.objective)))))
+    def _error_of(self, answer: Answer) -> KKTError | None:
+        is_known = answer is self._measured or self.assess(Point(answer.x, None, answer.z)) is self._measured
+        return self._error if is_known else None

@@ -9,29 +9,70 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..._types import Dense, Integers, Matrix, Vector
+from ..._jit import Compiled, kernel
+from ..._types import Dense, Integers, Mask, Matrix, Vector
 from . import tape as codes
-from .products import Pattern, Product, pull_back, require_affordable
+from .products import Pattern, Product, require_affordable
 from .tape import Tape
 
 # With up to this many variables, and rows in proportion, dense derivatives are quicker to work with.
 _LARGEST_DENSE = 64
 
 
-class _Slopes(NamedTuple):
-    """`adjoints` are each tree's derivatives in its nodes, and `local` those in its own leaves."""
+class Slopes(Compiled):
+    """Room for the first derivatives at one point.
+
+    `adjoints` are each tree's derivatives in its nodes, `local` those in its own leaves, and `gradients` those
+    of each quantity in the variables.
+    """
 
     partials: Dense
     adjoints: Vector
     local: Vector
     gradients: Vector
+    tape: Tape
+    chain: Product
+    sums: Vector
+    _outputs: Mask
+    _needed: Mask
+    _live: Mask
+    _leaf_pointers: Integers
+    _terms: Vector  # The derivatives in the leaves, and then the linear coefficients.
+    _order: Integers
+
+    def __init__(self, functions: "Functions") -> None:
+        tape, nodes = functions.tape, len(functions.tape.starts)
+        self.tape, self.chain, self._order = tape, functions.chain, functions.order
+        self._outputs, self._leaf_pointers = functions.is_output, functions.leaves.pointers
+        self._needed, self._live = np.empty(functions.count, bool), np.empty(nodes, bool)
+        self.partials, self.adjoints, self.sums = (
+            np.empty((nodes, 5)),
+            np.empty(nodes),
+            np.zeros(functions.size),
+        )
+        self._terms = np.append(np.empty(len(functions.leaves.columns)), tape.linear_coefficients)
+        self.local, self.gradients = np.empty(len(self._order)), np.ones(len(functions.pattern.columns))
+
+    @kernel(unroll=False)
+    def find(self, nodes: Vector) -> None:
+        tape, size = self.tape, len(self.sums)
+        for quantity in range(len(self._needed)):
+            self._needed[quantity] = self._outputs[quantity]
+        for node in range(len(nodes)):
+            self._live[node] = False
+            for column in range(5):
+                self.partials[node, column] = 0.0
+        codes.differentiate(tape, nodes, self._needed, self._live, self.partials)
+        codes.sweep(tape, self.partials, tape.roots, self._leaf_pointers, self.adjoints, self._terms)
+        _gather(self._terms, self._order, self.local)
+        self.chain.multiply(self.local, self.gradients, self.gradients[size:], self.sums)
 
 
 class _State(NamedTuple):
     x: bytes
     quantities: Vector
     nodes: Vector
-    slopes: _Slopes | None = None
+    slopes: Slopes | None = None
 
 
 class Functions:
@@ -40,34 +81,33 @@ class Functions:
     def __init__(self, tape: Tape, size: int, outputs: Integers) -> None:
         self.tape, self.size, self.count = tape, size, size + len(tape.roots)
         self.dense = size <= _LARGEST_DENSE and len(outputs) <= 8 * _LARGEST_DENSE
-        self._needed = np.zeros(self.count, bool)
-        self._needed[outputs] = True
+        self.is_output = np.zeros(self.count, bool)
+        self.is_output[outputs] = True
         self.leaves = self.leaves_below(tape.roots)
         linear = Pattern(tape.linear_pointers, tape.linear_quantities, self.count)
-        self.local, self._order = Pattern.of_entries(
+        local, self.order = Pattern.of_entries(
             np.append(self.leaves.rows(), linear.rows()),
             np.append(self.leaves.columns, linear.columns),
             (len(tape.roots), self.count),
         )
         identity = Pattern(np.arange(size + 1), np.arange(size), size)
-        self._chain = Product(self.local, identity)
-        self.pattern = identity.above(self._chain.pattern)
+        self.chain = Product(local, identity)
+        self.pattern = identity.above(self.chain.pattern)
         # Replaced whole and never changed, so threads may share it.
         self._last: _State | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": None}
 
     def values(self, x: Vector) -> Vector:
         return self._at(x).quantities
 
-    def slopes(self, x: Vector) -> _Slopes:
-        state, tape = self._at(x), self.tape
+    def slopes(self, x: Vector) -> Slopes:
+        state = self._at(x)
         if state.slopes is not None:
             return state.slopes
-        partials, live = np.zeros((len(state.nodes), 5)), np.zeros(len(state.nodes), bool)
-        codes.differentiate(tape, state.nodes, self._needed.copy(), live, partials)
-        adjoints, leaves = np.empty(len(live)), np.empty(len(self.leaves.columns))
-        codes.sweep(tape, partials, tape.roots, self.leaves.pointers, adjoints, leaves)
-        local, ones = np.append(leaves, tape.linear_coefficients)[self._order], np.ones(self.size)
-        slopes = _Slopes(partials, adjoints, local, np.append(ones, self._chain(local, ones)))
+        slopes = Slopes(self)
+        slopes.find(state.nodes)
         self._last = state._replace(slopes=slopes)
         return slopes
 
@@ -103,16 +143,16 @@ class Combination:
     """The function ``matrix @ quantities - offset`` and its Jacobian."""
 
     def __init__(self, functions: Functions, matrix: Any, offset: Vector) -> None:
-        self._functions, self.matrix, self.offset = functions, scipy.sparse.csr_array(matrix), offset
+        self.functions, self.matrix, self.offset = functions, scipy.sparse.csr_array(matrix), offset
         pointers, columns = self.matrix.indptr.astype(np.int64), self.matrix.indices.astype(np.int64)
-        self._product = Product(Pattern(pointers, columns, functions.count), functions.pattern)
+        self.product = Product(Pattern(pointers, columns, functions.count), functions.pattern)
 
     def value(self, x: Vector) -> Vector:
-        return self.matrix @ self._functions.values(x) - self.offset
+        return self.matrix @ self.functions.values(x) - self.offset
 
     def jacobian(self, x: Vector) -> Matrix:
-        values = self._product(self.matrix.data, self._functions.slopes(x).gradients)
-        return self._product.pattern.matrix(values, self._functions.dense)
+        values = self.product(self.matrix.data, self.functions.slopes(x).gradients)
+        return self.product.pattern.matrix(values, self.functions.dense)
 
 
 def selection(quantities: Integers, factors: Vector, count: int) -> Any:
@@ -129,40 +169,96 @@ class Hessian:
     """
 
     def __init__(self, functions: Functions) -> None:
-        self._functions, tape = functions, functions.tape
+        self.functions, tape = functions, functions.tape
         nodes, kinds, first, second = _curvatures(tape)
-        self._operands, places = np.unique(np.append(first, second), return_inverse=True)
-        count = len(self._operands)
+        self.operands, places = np.unique(np.append(first, second), return_inverse=True)
+        count = len(self.operands)
         middle, order = Pattern.of_entries(places[: len(first)], places[len(first) :], (count, count))
-        self._nodes, self._kinds = nodes[order], kinds[order]
-        self._owners = functions.size + np.searchsorted(tape.roots, self._nodes)
-        self._leaves = functions.leaves_below(self._operands)
-        self._inner = _Congruence(middle, self._leaves)
-        self._outer = _Congruence(self._inner.pattern, functions.pattern)
+        self.nodes, self.kinds = nodes[order], kinds[order]
+        self.owners = functions.size + np.searchsorted(tape.roots, self.nodes)
+        self.leaves = functions.leaves_below(self.operands)
+        self.inner = _congruent(middle, self.leaves)
+        self.outer = _congruent(self.inner[1].pattern, functions.pattern)
+        self.pattern = self.outer[1].pattern
 
     def __call__(self, x: Vector, weights: Vector) -> Matrix:
-        functions, slopes = self._functions, self._functions.slopes(x)
-        weights = np.array(weights, dtype=np.float64)
-        pull_back(functions.local, slopes.local, weights)
-        factors = weights[self._owners] * slopes.adjoints[self._nodes]
-        middle = factors * np.where(factors == 0.0, 0.0, slopes.partials[self._nodes, self._kinds])
-        scratch, leaves = np.empty(len(slopes.adjoints)), np.empty(len(self._leaves.columns))
-        codes.sweep(functions.tape, slopes.partials, self._operands, self._leaves.pointers, scratch, leaves)
-        values = self._outer(self._inner(middle, leaves), slopes.gradients)
-        return self._outer.pattern.matrix(values, functions.dense)
+        values = np.empty(len(self.pattern.columns))
+        Curvatures(self).find(self.functions.slopes(x), np.array(weights, dtype=np.float64), values)
+        return self.pattern.matrix(values, self.functions.dense)
 
 
-class _Congruence:
-    """``side' @ middle @ side``."""
+def _congruent(middle: Pattern, side: Pattern) -> tuple[Product, Product, Integers]:
+    right, (transposed, order) = Product(middle, side), side.transposed()
+    return right, Product(transposed, right.pattern), order
 
-    def __init__(self, middle: Pattern, side: Pattern) -> None:
-        self._right = Product(middle, side)
-        transposed, self._order = side.transposed()
-        self._left = Product(transposed, self._right.pattern)
-        self.pattern = self._left.pattern
 
-    def __call__(self, middle: Vector, side: Vector) -> Vector:
-        return self._left(side[self._order], self._right(middle, side))
+class _Congruence(Compiled):
+    """Room for ``side' @ middle @ side``."""
+
+    _right: Product
+    _left: Product
+    _order: Integers
+    _half: Vector
+    _transposed: Vector
+    _sums: Vector
+
+    def __init__(self, right: Product, left: Product, order: Integers) -> None:
+        self._right, self._left, self._order = right, left, order
+        self._half, self._transposed = np.empty(right.entries), np.empty(len(order))
+        self._sums = np.zeros(right.pattern.width)
+
+    @kernel(unroll=False)
+    def multiply(self, middle: Vector, side: Vector, product: Vector) -> None:
+        self._right.multiply(middle, side, self._half, self._sums)
+        _gather(side, self._order, self._transposed)
+        self._left.multiply(self._transposed, self._half, product, self._sums)
+
+
+class Curvatures(Compiled):
+    """Room for the values of a `Hessian`."""
+
+    _inner: _Congruence
+    _outer: _Congruence
+    _nodes: Integers
+    _kinds: Integers
+    _owners: Integers
+    _operands: Integers
+    _leaf_pointers: Integers
+    _middle: Vector
+    _adjoints: Vector
+    _leaves: Vector
+    _in_leaves: Vector
+
+    def __init__(self, hessian: Hessian) -> None:
+        self._inner, self._outer = _Congruence(*hessian.inner), _Congruence(*hessian.outer)
+        self._nodes, self._kinds, self._owners = hessian.nodes, hessian.kinds, hessian.owners
+        self._operands, self._leaf_pointers = hessian.operands, hessian.leaves.pointers
+        self._middle, self._adjoints = (
+            np.empty(len(self._nodes)),
+            np.empty(len(hessian.functions.tape.starts)),
+        )
+        self._leaves, self._in_leaves = (
+            np.empty(len(hessian.leaves.columns)),
+            np.empty(hessian.inner[1].entries),
+        )
+
+    @kernel(unroll=False)
+    def find(self, slopes: Slopes, weights: Vector, values: Vector) -> None:
+        """The weights are overwritten."""
+        slopes.chain.pull_back(slopes.local, weights)
+        for at in range(len(self._nodes)):
+            factor = weights[self._owners[at]] * slopes.adjoints[self._nodes[at]]
+            self._middle[at] = factor * slopes.partials[self._nodes[at], self._kinds[at]] if factor else 0.0
+        tape, partials = slopes.tape, slopes.partials
+        codes.sweep(tape, partials, self._operands, self._leaf_pointers, self._adjoints, self._leaves)
+        self._inner.multiply(self._middle, self._leaves, self._in_leaves)
+        self._outer.multiply(self._in_leaves, slopes.gradients, values)
+
+
+@kernel(unroll=False)
+def _gather(source: Vector, order: Integers, values: Vector) -> None:
+    for at in range(len(order)):
+        values[at] = source[order[at]]
 
 
 def _curvatures(tape: Tape) -> tuple[Integers, ...]:

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
-from ..._jit import kernel
-from ..._types import Integers, Matrix, Vector
+from ..._jit import Compiled, kernel
+from ..._types import Indices, Integers, Matrix, Vector
 
 # A short file can describe a huge dense Hessian. These bound each matrix on the way to a derivative.
 MOST_ENTRIES = 100_000_000
@@ -51,11 +51,19 @@ class Pattern(NamedTuple):
         return matrix
 
 
-class Product:
+class Product(Compiled):
     """``left @ right``. A column of `left` beyond the rows of `right` means an earlier row of the product."""
 
+    pattern: Pattern
+    entries: int
+    _left_pointers: Indices
+    _left_columns: Indices
+    # The rows of `right`, and then those of the product.
+    _pointers: Indices
+    _columns: Indices
+
     def __init__(self, left: Pattern, right: Pattern) -> None:
-        self._left, first, known = left, right.height, len(right.columns)
+        first, known = right.height, len(right.columns)
         pointers = np.append(right.pointers, np.zeros(left.height, np.int64))
         columns, seen_in = right.columns, np.empty(right.width, np.int64)
         row = work = 0
@@ -66,16 +74,42 @@ class Product:
             columns = np.append(columns, room)
             row, work = _find_pattern(left, Pattern(pointers, columns, right.width), row, work, seen_in)
         pattern = Pattern(pointers[first:] - known, columns[known : pointers[-1]], right.width)
-        ordered = scipy.sparse.csr_array(pattern.matrix(np.zeros(len(pattern.columns), np.int8)))
-        ordered.sort_indices()
-        self._stack = right.above(pattern._replace(columns=ordered.indices))
-        self.pattern = pattern._replace(columns=self._stack.columns[known:])
+        # Sorted by their rows first, the entries stay in them.
+        ordered = np.sort(pattern.rows() * right.width + pattern.columns) % max(right.width, 1)
+        self.pattern, self.entries = pattern._replace(columns=ordered), len(ordered)
+        self._left_pointers, self._left_columns, self._pointers, self._columns = (
+            part.astype(np.uint32) for part in (*left[:2], pointers, np.append(right.columns, ordered))
+        )
 
     def __call__(self, left: Vector, right: Vector) -> Vector:
-        stack = np.empty(len(self._stack.columns))
-        stack[: len(right)] = right
-        _multiply(self._left, left, self._stack, stack, np.zeros(self._stack.width))
-        return stack[len(right) :]
+        product = np.empty(self.entries)
+        self.multiply(left, right, product, np.zeros(self.pattern.width))
+        return product
+
+    @kernel(unroll=False)
+    def multiply(self, left: Vector, right: Vector, product: Vector, sums: Vector) -> None:
+        """`sums` has a zero for each column, before and after."""
+        pointers, columns, height = self._pointers, self._columns, len(self._left_pointers) - 1
+        first = len(pointers) - 1 - height
+        known = pointers[first]
+        for row in range(height):
+            for at in range(self._left_pointers[row], self._left_pointers[row + 1]):
+                source, factor = self._left_columns[at], left[at]
+                for place in range(pointers[source], pointers[source + 1]):
+                    sums[columns[place]] += factor * (
+                        right[place] if place < known else product[place - known]
+                    )
+            for place in range(pointers[first + row], pointers[first + row + 1]):
+                product[place - known], sums[columns[place]] = sums[columns[place]], 0.0
+
+    @kernel(unroll=False)
+    def pull_back(self, left: Vector, weights: Vector) -> None:
+        """Add the weight of each row of the product to the rows that it is made from, last row first."""
+        first = len(self._pointers) - len(self._left_pointers)
+        for row in range(len(self._left_pointers) - 2, -1, -1):
+            if weights[first + row]:
+                for at in range(self._left_pointers[row], self._left_pointers[row + 1]):
+                    weights[self._left_columns[at]] += weights[first + row] * left[at]
 
 
 def require_affordable(entries: int, work: int) -> None:
@@ -106,25 +140,3 @@ def _find_pattern(left: Pattern, stack: Pattern, start: int, work: int, seen_in:
                     end += 1
         stack.pointers[first + row + 1] = end
     return len(left.pointers) - 1, work
-
-
-@kernel(reorder=True)
-def _multiply(left: Pattern, factors: Vector, stack: Pattern, values: Vector, sums: Vector) -> None:
-    first = len(stack.pointers) - len(left.pointers)
-    for row in range(len(left.pointers) - 1):
-        for at in range(left.pointers[row], left.pointers[row + 1]):
-            source = left.columns[at]
-            for place in range(stack.pointers[source], stack.pointers[source + 1]):
-                sums[stack.columns[place]] += factors[at] * values[place]
-        for place in range(stack.pointers[first + row], stack.pointers[first + row + 1]):
-            values[place], sums[stack.columns[place]] = sums[stack.columns[place]], 0.0
-
-
-@kernel(reorder=True)
-def pull_back(left: Pattern, factors: Vector, weights: Vector) -> None:
-    """Add the weight of each row of a product to the rows that it is made from, last row first."""
-    first = len(weights) - (len(left.pointers) - 1)
-    for row in range(len(left.pointers) - 2, -1, -1):
-        if weights[first + row]:
-            for at in range(left.pointers[row], left.pointers[row + 1]):
-                weights[left.columns[at]] += weights[first + row] * factors[at]

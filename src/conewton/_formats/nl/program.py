@@ -6,6 +6,7 @@ from ..._cones.layout import Cones
 from ..._problems.base import Point
 from ..._problems.nonlinear_program import NonlinearProgram
 from ..._types import Integers, Matrix, Vector
+from .evaluator import TapeEvaluator
 from .functions import Combination, Hessian, selection
 from .model import Model, Range
 
@@ -69,6 +70,9 @@ class FileProgram(NonlinearProgram):
 
     def _hess(self, x: Vector, z: Vector) -> Matrix:
         return self._curvature(x, self._weights - self._transposed @ z)
+
+    def _evaluator(self, size: int) -> TapeEvaluator:
+        return TapeEvaluator(self._cost, self._rows, self._curvature)
 
     def _start_point(self, start: Point | None) -> Point:
         if start is None:

@@ -6,11 +6,12 @@ The first n quantities are the variables, and a leaf may stand for any earlier q
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._jit import kernel
+from ..._jit import Compiled, kernel
 from ..._types import Dense, Integers, Vector
 
 # The format's own operation codes.
@@ -30,16 +31,38 @@ UNARY = (FLOOR, CEIL, ABS, NEGATE, NOT, *CURVED)
 LEFT, RIGHT, LEFT_LEFT, LEFT_RIGHT, RIGHT_RIGHT = range(5)
 
 
-class Tape(NamedTuple):
+_Bytes: TypeAlias = Annotated[NDArray[np.uint8], np.uint8, 1]
+
+
+class Tape(Compiled):
     """`numbers` holds a leaf's constant or quantity, and `starts` the first node of each node's subtree."""
 
-    operations: Any
+    operations: _Bytes
     starts: Integers
     numbers: Vector
     roots: Integers
     linear_pointers: Integers
     linear_quantities: Integers
     linear_coefficients: Vector
+
+    def __init__(
+        self,
+        operations: _Bytes,
+        starts: Integers,
+        numbers: Vector,
+        roots: Integers,
+        linear_pointers: Integers,
+        linear_quantities: Integers,
+        linear_coefficients: Vector,
+    ) -> None:
+        self.operations = np.ascontiguousarray(operations, np.uint8)
+        self.starts, self.roots, self.linear_pointers, self.linear_quantities = (
+            np.ascontiguousarray(part, np.int64)
+            for part in (starts, roots, linear_pointers, linear_quantities)
+        )
+        self.numbers, self.linear_coefficients = (
+            np.ascontiguousarray(part, np.float64) for part in (numbers, linear_coefficients)
+        )
 
 
 @kernel()

@@ -1,0 +1,1 @@
+"""Nonlinear programs from .nl files, against IPOPT."""

@@ -1,0 +1,10 @@
+"""How the messages of a nonlinear program begin, where it seems to have no solution."""
+
+LOCALLY_INFEASIBLE = "the program is locally infeasible"
+DIVERGING = "the points run away"
+
+
+def named(problem, rows, columns, least):
+    from ..._messages import _named
+
+    return _named(problem, rows, columns, least)
