@@ -22,8 +22,8 @@ _LARGEST_DENSE = 64
 class Slopes(Compiled):
     """Room for the first derivatives at one point.
 
-    `adjoints` are each tree's derivatives in its nodes, `local` those in its own leaves, and `gradients` those
-    of each quantity in the variables.
+    `adjoints` are each tree's derivatives in its nodes, `local` those in its own leaves, and `gradients`
+    those of each quantity in the variables.
     """
 
     partials: Dense

@@ -1,14 +1,21 @@
 """A model without complementarity as a `NonlinearProgram`."""
 
+import math
+
 import numpy as np
 
 from ..._cones.layout import Cones
+from ..._jit import kernel
+from ..._linalg.rows import Rows
+from ..._linalg.vectors import add_multiple, fill, set_multiple
 from ..._problems.base import Point
+from ..._problems.evaluator import BoundRows, Derivatives, Evaluator
 from ..._problems.nonlinear_program import NonlinearProgram
 from ..._types import Integers, Matrix, Vector
-from .evaluator import TapeEvaluator
-from .functions import Combination, Hessian, selection
+from . import tape as codes
+from .functions import Combination, Curvatures, Hessian, Slopes, selection
 from .model import Model, Range
+from .products import Pattern, Product
 
 
 class Constraints(Combination):
@@ -41,6 +48,88 @@ def origin_names(model: Model, origins: Integers) -> tuple[str, ...]:
         model.row_name(origin) if origin < rows else f"bound of {model.column_name(origin - rows)}"
         for origin in origins.tolist()
     )
+
+
+class TapeEvaluator(Evaluator):
+    """Serves the barrier method without a return to Python. `cost` has one row, the objective."""
+
+    _slopes: Slopes
+    _curvatures: Curvatures
+    _quantities: Vector
+    _nodes: Vector
+    _weights: Vector
+    _cost: Rows
+    _cost_offset: float
+    _cost_product: Product
+    _gradient: Vector  # Its entries that may not vanish, in these columns.
+    _gradient_columns: Integers
+    _rows: Rows
+    _constants: Vector
+    _row_product: Product
+    _constraints: Combination
+
+    def __init__(self, cost: Combination, rows: Combination, hessian: Hessian) -> None:
+        functions = rows.functions
+        self.at = Derivatives(_room_for(rows.product.pattern), _room_for(hessian.pattern))
+        self._slopes, self._curvatures = Slopes(functions), Curvatures(hessian)
+        self._quantities, self._weights = np.zeros(functions.count), np.zeros(functions.count)
+        self._nodes, self._constraints = np.zeros(len(functions.tape.starts)), rows
+        self._cost, self._cost_offset, self._cost_product = (
+            Rows.of(cost.matrix, 1),
+            cost.offset[0],
+            cost.product,
+        )
+        self._gradient, self._gradient_columns = np.empty(cost.product.entries), cost.product.pattern.columns
+        self._rows, self._row_product = Rows.of(rows.matrix, len(rows.offset)), rows.product
+        self._constants = np.ascontiguousarray(rows.offset, np.float64)
+
+    @kernel(inline=False)
+    def evaluate(self, x: Vector) -> None:
+        set_multiple(self._quantities[: len(x)], 1.0, x)
+        codes.evaluate(self._slopes.tape, self._quantities, self._nodes)
+        self._cost.multiply(self._quantities, self._weights)
+        self.at.objective = self._weights[0] - self._cost_offset
+        self._rows.multiply(self._quantities, self.at.rows)
+        add_multiple(self.at.rows, -1.0, self._constants)
+
+    @kernel(inline=False)
+    def differentiate(self) -> None:
+        slopes, at = self._slopes, self.at
+        slopes.find(self._nodes)
+        self._row_product.multiply(self._rows.values, slopes.gradients, at.jacobian.values, slopes.sums)
+        self._cost_product.multiply(self._cost.values, slopes.gradients, self._gradient, slopes.sums)
+        for place in range(len(self._gradient)):
+            at.gradient[self._gradient_columns[place]] = self._gradient[place]
+
+    @kernel(unroll=False)
+    def differentiate_twice(self, weight: float, z: Vector) -> None:
+        weights, cost, rows, entries = self._weights, self._cost, self._rows, self.at.hessian.values
+        fill(weights, 0.0)
+        for at in range(len(cost.columns)):
+            weights[cost.columns[at]] += weight * cost.values[at]
+        for row in range(len(z)):
+            for at in range(rows.pointers[row], rows.pointers[row + 1]):
+                weights[rows.columns[at]] -= z[row] * rows.values[at]
+        self._curvatures.find(self._slopes, weights, entries)
+        for at in range(len(entries)):
+            entries[at] = entries[at] if abs(entries[at]) < math.inf else 0.0
+
+    def linear_rows(self, x: Vector) -> BoundRows:
+        self.evaluate(x)
+        self.differentiate()
+        jacobian, constraints = self.at.jacobian, self._constraints
+        is_curved = constraints.functions.degrees() > 1.0
+        is_single = jacobian.lengths == 1
+        is_single[self._rows.row_of_entry()[is_curved[self._rows.columns]]] = False
+        rows = np.flatnonzero(is_single)
+        places = jacobian.pointers[rows]
+        columns = jacobian.columns[places].astype(np.int64)
+        return BoundRows(rows, columns, jacobian.values[places], self.at.rows[rows])
+
+
+def _room_for(pattern: Pattern) -> Rows:
+    pointers, columns = pattern.pointers.astype(np.uint32), pattern.columns.astype(np.uint32)
+    return Rows(pointers, columns, np.zeros(len(columns)))
 
 
 class FileProgram(NonlinearProgram):

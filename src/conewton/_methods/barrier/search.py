@@ -15,7 +15,7 @@ from ..smoothing.restarts import random_starts
 from ..stages import Context
 from . import line_search as events
 from .line_search import LineSearch
-from .reasons import DIVERGING, LOCALLY_INFEASIBLE, named
+from .reasons import DIVERGING, LOCALLY_INFEASIBLE, largest
 from .saddles import negative_curvature
 from .start import MARGIN, Box, are_ordinary, set_cost, set_units, start_cold, start_split
 from .subproblem import Subproblem
@@ -44,7 +44,7 @@ class _Search:
         self.event, self.is_defined = events.STUCK, False
         self.last_step = self.restorations = self.escapes = self.revision = 0
         self.runaways: list[Vector] = []  # The scaled sizes of the unknowns.
-        self.least_violated: tuple[float, Vector, Vector] | None = None  # Its size, x and the rows' shares.
+        self.least_violated: tuple[Vector, Vector] | None = None  # An x, and the rows' shares.
         self.was_feasible = False
         self.saddle: Answer | None = None
 
@@ -137,9 +137,8 @@ def restore(context: Context) -> None:
         if not had_objective:
             set_cost(point, point.at)
         search.event, search.is_defined = events.RESTORED, True
-    elif ending == events.STUCK and max_norm(after) > _FEASIBLE:
-        if search.least_violated is None or after.sum() < search.least_violated[0]:
-            search.least_violated = after.sum(), point.x.copy(), after
+    elif ending == events.STUCK and max_norm(after) > _FEASIBLE and search.least_violated is None:
+        search.least_violated = point.x.copy(), after
 
 
 def _starts(context: Context, first: Vector) -> Iterator[Vector]:
@@ -280,15 +279,15 @@ def _give_up(context: Context) -> None:
     search, monitor, problem = context.shared(_Search), context.monitor, context.problem
     if search.runaways:
         sizes = search.runaways[0]
-        names = named(problem, None, sizes, 1e-3 * sizes.max())
+        names = largest("variable", sizes, problem._column_names)
         monitor.give_up(f"{DIVERGING} in {names}, so the objective seems to be unbounded")
     if search.saddle is not None:
         monitor.consider(search.saddle)
         monitor.confirm()
     if search.least_violated is not None and not search.was_feasible:
-        _, x, violations = search.least_violated
+        x, violations = search.least_violated
         monitor.prefer(Point(x))
-        names = named(problem, violations, None, 1e-3 * violations.max())
+        names = largest("row", violations, problem._row_names)
         monitor.give_up(f"{LOCALLY_INFEASIBLE}: no nearby point comes closer to satisfying {names}")
     if not search.is_defined:
         monitor.give_up(

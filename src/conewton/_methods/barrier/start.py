@@ -59,7 +59,7 @@ class Box(NamedTuple):
         is_bound[self.rows] = True
         return is_bound
 
-    def inside(self, x: Vector, units: Vector | float, margin: float = MARGIN) -> Vector:
+    def inside(self, x: Vector, units: Vector | float, margin: Vector | float = MARGIN) -> Vector:
         """The nearest point that keeps a margin from the bounds."""
         lower, upper = self.lower, self.upper
         room = np.minimum(np.maximum(np.abs(x.clip(lower, upper)), units), upper - lower)
@@ -99,7 +99,7 @@ def set_cost(point: Subproblem, at: Derivatives, spread: float = _ORDINARY_SLOPE
     units = point.units[: len(point.x)]
     slope = np.abs(at.gradient * units).max(initial=0.0)
     curvature = np.abs(at.hessian.values * units[at.hessian.columns] * units[at.hessian.row_of_entry()])
-    point.cost = _unit(slope, max(slope, curvature.max(initial=0.0)), spread)
+    point.cost = float(_unit(slope, max(slope, curvature.max(initial=0.0)), spread))
 
 
 def _unit(slopes: Vector, sizes: Vector, spread: float) -> Vector:
