@@ -22,7 +22,8 @@ FrictionContact(W, q, mu, *, dimension=None, mu_rolling=None)
 InequalitySystem(f, cones, jac=None, *, jac_sparsity=None, check_jac=False)
 Lemke(*, restarts=10)
 LinearComplementarity(M, q, cones=None)
-NonlinearProgram(fun, g, cones, grad=None, jac=None, hess=None, *, jac_sparsity=None, check_jac=False)
+NonlinearProgram(fun, g, cones, grad=None, jac=None, hess=None, *, jac_sparsity=None, hess_sparsity=None,
+    check_jac=False)
 NonmonotoneSmoothing(*, smoothing='sqrt', p=2.0, c=1.0, sigma=0.02, eta=1.0, beta=0.01, gamma=0.3,
     xi=0.0001, seed=None, min_step=1e-06, merit_tol=None)
 RegularizedSmoothing(*, eta=0.01, eta_bar=0.001, rho=0.5, sigma=0.4, kappa=0.01, kappa_bar=None,

@@ -322,7 +322,33 @@ _INEQUALITY_SYSTEM = (
         "Levenberg-Marquardt steps on the smoothed distance from the cone, with restarts",
     ),
 )
-_NONLINEAR_PROGRAM = (Stage("descent", "barrier.search:solve_program", "The barrier method"),)
+_DESCENT = Stage(
+    "descent",
+    "barrier.search:descend",
+    "From the first start: the primal-dual barrier method, with a filter line search",
+    lambda context: not context.start_number,
+)
+_NONLINEAR_PROGRAM = (
+    Stage(
+        "warm descent",
+        "barrier.search:start_warm",
+        "From a start with multipliers: a few steps of the barrier method, at a small parameter",
+        lambda context: context.start is not None and context.start.z is not None,
+    ),
+    Repeat(
+        "barrier.search:next_round",
+        "For each restored point; then for the start in other units, and for seeded ones",
+        (
+            _DESCENT,
+            _DESCENT._replace(name="restart", purpose=_RESTART.purpose, applies=_RESTART.applies),
+            Stage(
+                "restoration",
+                "barrier.search:restore",
+                "If the descent stopped where the rows do not hold: the same steps on their violation alone",
+            ),
+        ),
+    ),
+)
 _EQUILIBRIUM_PROGRAM = (
     Repeat(
         "mpec.search:next_round",
