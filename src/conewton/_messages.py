@@ -1,32 +1,28 @@
 """What a result says: why the solve ended, which rows or variables hold it up, and what to try."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ._methods.monitor import Monitor
-from ._problems.base import Answer, Problem
+from ._problems.base import Answer
 from ._result import Status
+from ._termination.criterion import Criterion
+from ._termination.naming import listed
 from ._types import Vector
-
-_MOST_NAMED = 6
 
 
 def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -> str:
-    problem, tol = monitor.problem, monitor.tol
+    criterion, tol = monitor.criterion, monitor.tol
     if status == Status.SOLVED:
-        return f"the residual is within {tol:g}"
+        return "; ".join([f"the residual is within {tol:g}", *monitor.remarks])
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        lines = _named(problem, *monitor.criterion.certificate_weights(answer), 0.0)
+        names = _named(criterion, *criterion.certificate_weights(answer), 0.0)
         if status == Status.INFEASIBLE:
-            return f"no point satisfies the constraints; z holds the certificate, which rests on {lines}"
-        return f"the objective improves without limit along the ray in x, which moves {lines}"
+            return f"no point satisfies the constraints; z holds the certificate, which rests on {names}"
+        return f"the objective improves without limit along the ray in x, which moves {names}"
 
-    best = f"the best residual is {answer.residual:.1e}"
-    if answer.residual <= tol:
-        best += ", but only because some data is too small, beside the rest, for the test to see"
-    elif np.isfinite(answer.residual) and (lines := _named(problem, *monitor.criterion.errors(answer), tol)):
-        best += f", held up by {lines}"
+    best = "; ".join([_shortfall(criterion, answer, tol), *monitor.remarks])
     match status:
         case Status.INACCURATE:
             return f"{reason}; {best}. Rescale the data, or loosen tol from {tol:g}"
@@ -41,23 +37,29 @@ def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -
     return f"{reason}; {best}"
 
 
-def _named(problem: Problem, rows: Vector | None, columns: Vector | None, least: float) -> str:
+def _shortfall(criterion: Criterion[Any], answer: Answer, tol: float) -> str:
+    best = f"the best residual is {answer.residual:.1e}"
+    if answer.residual <= tol:
+        return f"{best}, but only because some data is too small, beside the rest, for the test to see"
+    values = criterion.row_values(answer)
+    if np.isfinite(answer.residual):
+        names = _named(criterion, *criterion.errors(answer), tol, values)
+    elif values is not None:
+        names = _named(criterion, 1.0 - np.isfinite(values), None, 0.0, values)
+    else:
+        names = ""
+    return f"{best}, held up by {names}" if names else best
+
+
+def _named(
+    criterion: Criterion[Any],
+    rows: Vector | None,
+    columns: Vector | None,
+    least: float,
+    values: Vector | None = None,
+) -> str:
     parts = (
-        _listed("row", rows, problem._row_names, least),
-        _listed("variable", columns, problem._column_names, least),
+        listed("row", rows, criterion.row_name, least, values),
+        listed("variable", columns, criterion.column_name, least),
     )
     return " and ".join(part for part in parts if part)
-
-
-def _listed(kind: str, weights: Vector | None, names: Sequence[str] | None, least: float) -> str:
-    """The lines above a least weight, the heaviest first."""
-    if weights is None or not (found := np.flatnonzero(weights > least)).size:
-        return ""
-    heaviest = found[np.argsort(-weights[found], kind="stable")[:_MOST_NAMED]].tolist()
-    shown = dict.fromkeys(str(line) if names is None else _printable(names[line]) for line in heaviest)
-    more = f" and {len(found) - len(heaviest)} more" if len(found) > len(heaviest) else ""
-    return f"{kind}{'s' * (len(found) > 1)} {', '.join(shown)}{more}"
-
-
-def _printable(name: str) -> str:
-    return name if name.isprintable() else ascii(name)

@@ -11,6 +11,8 @@ from .layout import Cones, Layout
 from .smoothing import smoothed_split
 from .spectral import SpectralOperator
 
+_LEAST_DISTANCE = 1e-150  # From a bound of 0: its square and the reciprocal of that are still floats.
+
 
 class Split(NamedTuple):
     """`slope` is the Jacobian of x in v, and `rest` the eigenvalues of the identity less it."""
@@ -95,6 +97,13 @@ def _split_box(
             slope[row] = 1.0 - rest[row]
             continue
         rest[row] = 1.0 - slope[row]
+
+
+def inner_bounds(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """The floats just inside the bounds, where there are any: F may be undefined on the bounds."""
+    low = np.where(lower > -np.inf, np.nextafter(lower + _LEAST_DISTANCE, np.inf), lower)
+    high = np.where(upper < np.inf, np.nextafter(upper - _LEAST_DISTANCE, -np.inf), upper)
+    return np.where(low <= high, low, lower), np.where(low <= high, high, upper)
 
 
 def box_residual(x: Vector, y: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -24,6 +24,10 @@ class SideRows(NamedTuple):
     upper: Vector
     names: Sequence[str] | None = None
 
+    def misses(self, values: Vector) -> Vector:
+        """How far each value is above its range, or below it."""
+        return values - np.clip(values, self.lower, self.upper)
+
 
 class BoxComplementarity(Problem):
     """Find `x` within bounds, where ``F(x)[i] > 0`` only at the lower bound and ``< 0`` only at the upper.

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from ..._scaling.jacobians import scaled_matrix
-from ..._scaling.ruiz import equilibrate
+from ..._scaling.jacobians import balance, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
-from ..smoothing.function_map import Model
+from ..smoothing.function_map import estimated_residual
+from ..smoothing.model import Model
 from ..smoothing.search import Search
 from ..stages import Context
 from .linear_box import Event, LinearBox
@@ -32,11 +32,11 @@ _LARGEST, _RESTARTS = 5000, 2
 
 def pivot_from_start(context: Context) -> None:
     search = context.shared(Search)
-    model = search.model
-    if search.is_worth_more() and model.domain.layout.linear == len(search.x) <= _LARGEST:
+    model = search.newton.model
+    if search.is_worth_more() and model.domain.layout.linear == model.domain.layout.size <= _LARGEST:
         outer = model.domain.lower, model.domain.upper
         lower, upper = np.where(np.isfinite(outer), model.inner_bounds(), outer)
-        pivot_on_linearizations(model, search.x, search.value, (lower, upper), context.monitor, _RESTARTS)
+        pivot_on_linearizations(model, *search.start, (lower, upper), context.monitor, _RESTARTS)
 
 
 def pivot_on_linearizations(
@@ -56,7 +56,7 @@ def pivot_on_linearizations(
     """
     ones, last_iteration = np.ones(len(x)), math.inf if patient else monitor.iterations + _MOST_ITERATIONS
     jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)
-    rows, units = equilibrate(jacobian, model.domain.layout, None)
+    rows, units = balance(jacobian, x, value, model.domain.layout, None)
     scaled = model.domain.scaled(units)
 
     def merit_of(x: Vector, value: Vector) -> float:
@@ -86,7 +86,10 @@ def pivot_on_linearizations(
         if np.abs(trial).max() > reach and not cold:
             return
         x, value = trial, trial_value
-        monitor.record(model.point(x), step=length, merit=merit, estimate=model.error(x, value))
+        estimate = estimated_residual(
+            model.error(x, value), merit / (np.linalg.norm(x / units) + merit or 1.0)
+        )
+        monitor.record(model.point(x), step=length, merit=merit, estimate=estimate)
         merits.append(merit)
         least, idle = (merit, 0) if merit < 0.9 * least else (least, idle + 1)
         jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ..._problems.base import Point, Problem
+from ..._termination.function_criterion import FunctionCriterion
 from ..monitor import Monitor
 
 SINGULAR = "the Newton matrix is singular or not finite"
@@ -36,7 +37,17 @@ def record_and_test(
     """
     passed = merit <= (merit_tol or 0.0)
     stops = merit_tol is None
-    monitor.record(point, phase=phase, mu=mu, step=step, merit=merit, stop_when_solved=stops, is_last=passed)
+    estimate = monitor.criterion.screen(point) if isinstance(monitor.criterion, FunctionCriterion) else None
+    monitor.record(
+        point,
+        phase=phase,
+        mu=mu,
+        step=step,
+        merit=merit,
+        estimate=estimate,
+        stop_when_solved=stops,
+        is_last=passed,
+    )
     if not math.isfinite(merit):
         # Every line search refuses such points, so this is the first iterate.
         monitor.give_up("the function is NaN or overflows at the start")

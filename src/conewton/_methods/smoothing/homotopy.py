@@ -12,7 +12,9 @@ import numpy as np
 
 from ..._types import Vector
 from ..monitor import Monitor
+from ..stages import Context
 from .proximal_newton import line_search
+from .search import Search
 from .system import Iterate, SmoothedSystem, rms
 
 _FIRST_S = math.log(10.0)
@@ -22,6 +24,17 @@ _CORRECTIONS = 4
 _STRAIGHT = 0.6
 _SHORTEST_ARC = 1e-7
 _ESCAPED = 1e6
+
+
+def follow_homotopy_from_start(context: Context) -> None:
+    search = context.shared(Search)
+
+    def finish(iterate: Iterate) -> None:
+        search.newton.run(iterate.state, search.scaling)
+
+    if search.is_worth_more():
+        system = search.newton.scaled_at(search.start, search.scaling)
+        follow_homotopy(system, system.first_iterate(0.1), finish, context.monitor, search.budget.share)
 
 
 def follow_homotopy(

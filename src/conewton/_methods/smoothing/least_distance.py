@@ -10,24 +10,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-from scipy.linalg import blas, lapack
 
-from ..._cones.blocks import BlockDiagonal
 from ..._cones.jordan import project_dual
 from ..._cones.layout import Layout
 from ..._cones.smoothing import smoothed_split
-from ..._cones.spectral import SpectralOperator
-from ..._kkt.general import GeneralSystem
 from ..._linalg.vectors import max_norm
-from ..._problems.base import Point
-from ..._problems.nonlinear_program import kkt_matrix
-from ..._scaling.jacobians import largest_entries, scaled_matrix
-from ..._scaling.ruiz import equilibrate
+from ..._scaling.jacobians import balance, largest_entries, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
-from ..stages import Context
-from .restarts import Budget, random_starts
+from .damped_steps import DampedLeastSquares
 from .system import rms
 
 _PATIENCE = 15  # Steps without halving the distance.
@@ -35,8 +26,6 @@ _LONGEST_STEP = 10.0  # Relative to the point.
 _DRIFT = 1e3  # The scales are renewed when a row has shrunk or grown by this factor.
 _FIRST_WEIGHT = 1e-4  # The damping over the residual.
 _LEAST_DAMPING = 1e-26
-# Below this share of the Gram matrix, Cholesky's method would lose the damping to rounding.
-_GRAM_PRECISION = 1e-13
 
 
 class Step(NamedTuple):
@@ -44,30 +33,6 @@ class Step(NamedTuple):
     value: Vector
     mu: float
     length: float
-
-
-def solve_inequalities(context: Context) -> None:
-    problem, monitor = context.problem, context.monitor
-    start = (context.start or problem._start_point(None)).x
-    layout, function = problem.cones._layout, problem._function
-
-    def record(step: Step) -> None:
-        error = max_norm(project_dual(layout, step.value))
-        monitor.record(Point(step.x), phase=phase, mu=step.mu, step=step.length, estimate=error)
-
-    search = LeastDistance(
-        layout, function.value, lambda x, value, units: function.jacobian(x, value, None, units), monitor
-    )
-    budget = Budget(monitor, len(start))
-    for number, guess in enumerate(random_starts(start, np.zeros(len(start)))):
-        if not budget.allows_another(number):
-            break
-        monitor.check_time()
-        phase, value = "restart" if number else "smoothing", function.value(guess)
-        if max_norm(value) < math.inf:
-            record(Step(guess, value, math.nan, math.nan))
-            search.run(guess, value, record)
-    budget.give_up(None if monitor.history else "f")
 
 
 class LeastDistance:
@@ -86,7 +51,7 @@ class LeastDistance:
             differentiate,
             monitor,
         )
-        self._solver = _DampedLeastSquares(layout)
+        self._solver = DampedLeastSquares(layout)
         # `_rescale` sets these at the first step.
         self._rows = self._units = self._sizes = np.zeros(0)
         self._weight = self._smoothing = self._least_distance = math.nan
@@ -102,13 +67,13 @@ class LeastDistance:
             )
             if not number or ((sizes * _DRIFT < self._sizes) | (sizes > _DRIFT * self._sizes)).any():
                 self._rescale(x, value, jacobian, sizes)
-            before = self._distance(value)
+            before = self.distance(value)
             step = self._step(
                 x, value, scaled_matrix(jacobian, self._rows, self._units), self._smoothing * before
             )
             x, value = step.x, step.value
 
-            distance, error = self._distance(value), max_norm(project_dual(layout, value))
+            distance, error = self.distance(value), max_norm(project_dual(layout, value))
             # Where the cone's inside cannot be reached, smoothing holds the point away from its boundary.
             if distance > 0.5 * before:
                 self._smoothing = max(0.5 * self._smoothing, 1e-3)
@@ -122,13 +87,14 @@ class LeastDistance:
         return x
 
     def _rescale(self, x: Vector, value: Vector, jacobian: Matrix, sizes: Vector) -> None:
-        rows, units = equilibrate(jacobian, self._layout, None)
+        rows, units = balance(jacobian, x, value, self._layout, None)
         size = max(max_norm(x / units), max_norm(project_dual(self._layout, rows * value))) or 1.0
         self._rows, self._units, self._sizes = rows / size, units * size, sizes
-        self._weight, self._smoothing, self._least_distance = _FIRST_WEIGHT, 0.3, self._distance(value)
+        self._weight, self._smoothing, self._least_distance = _FIRST_WEIGHT, 0.3, self.distance(value)
         self._recent.clear()
 
-    def _distance(self, value: Vector) -> float:
+    def distance(self, value: Vector) -> float:
+        """From the cone, in the scaled rows."""
         return rms(project_dual(self._layout, self._rows * value))
 
     def _step(self, x: Vector, value: Vector, jacobian: Matrix, mu: float) -> Step:
@@ -155,52 +121,3 @@ class LeastDistance:
             length *= 0.5
         self._weight *= 100.0
         return Step(x, value, mu, 0.0)
-
-
-class _DampedLeastSquares:
-    """Minimizes |r + D J d|^2 + damping |d|^2, where D is the slope of the projection."""
-
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._augmented: GeneralSystem | None = None
-
-    def solve(self, jacobian: Matrix, slope: SpectralOperator, residual: Vector, damping: float) -> Vector:
-        if not isinstance(jacobian, np.ndarray):
-            return self._solve_sparse(jacobian, slope, residual, damping)
-        matrix = BlockDiagonal.of(slope) @ jacobian
-        wide = matrix.shape[0] < matrix.shape[1]
-        gram = blas.dsyrk(1.0, matrix.T, trans=int(wide))
-        diagonal = np.einsum("ii->i", gram)
-        if damping > _GRAM_PRECISION * diagonal.max():
-            diagonal += damping
-            factor, failed = lapack.dpotrf(gram, overwrite_a=True)
-            if not failed:
-                solution = lapack.dpotrs(factor, residual if wide else matrix.T @ residual)[0]
-                return -(matrix.T @ solution if wide else solution)
-        # The QR factors of the matrix stacked on the root of the damping keep twice the digits.
-        tall = matrix.T if wide else matrix
-        size = tall.shape[1]
-        stacked = np.zeros((len(tall) + size, size), order="F")
-        stacked[: len(tall)] = tall
-        np.fill_diagonal(stacked[len(tall) :], math.sqrt(damping))
-        rhs = np.zeros(len(stacked))
-        rhs[: len(residual)] = residual
-        work = int(lapack.dgels_lwork(*stacked.shape, 1)[0])
-        solution = lapack.dgels(stacked, rhs, trans="T" if wide else "N", lwork=work, overwrite_a=True)[1]
-        return -solution[: matrix.shape[1]]
-
-    def _solve_sparse(
-        self, jacobian: Matrix, slope: SpectralOperator, residual: Vector, damping: float
-    ) -> Vector:
-        """With w = -D (r + D J d) / s and s^2 the damping: s d - J'w = 0 and D^2 J d + s w = -D r."""
-        size, root = jacobian.shape[1], math.sqrt(damping)
-        if self._augmented is None:
-            self._augmented = GeneralSystem(self._layout.with_equations(size))
-        layout = self._augmented.layout
-        left = slope.with_eigenvalues(slope.eigenvalues**2).after(layout, np.ones(size))
-        matrix = kkt_matrix(scipy.sparse.csr_array((size, size)), jacobian)
-        if not self._augmented.factor(
-            matrix, left, BlockDiagonal.of_diagonal(layout, np.full(layout.size, root))
-        ):
-            return np.zeros(size)
-        return self._augmented.solve(np.append(np.zeros(size), -(slope @ residual)))[:size]

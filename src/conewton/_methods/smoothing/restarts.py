@@ -37,9 +37,11 @@ class Budget:
             starts < _MOST_STARTS and self._roundings < 3 and self._monitor.factorizations < self._last
         )
 
-    def note_rounding(self, within: float = 1e-4) -> None:
+    def note_rounding(self, within: float = 1e-4) -> bool:
         """Count a run that ended at the limit of floating point, if the best residual is that small."""
-        self._roundings += self._monitor.best_residual < within
+        is_near = self._monitor.best_residual < within
+        self._roundings += is_near
+        return is_near
 
     def give_up(self, undefined: str | None = None) -> NoReturn:
         """End the solve. `undefined` names the functions if they were finite nowhere."""

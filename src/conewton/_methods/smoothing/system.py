@@ -16,12 +16,13 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import scipy.sparse
 
 from ..._cones.blocks import BlockDiagonal
 from ..._cones.domains import Domain
 from ..._kkt.general import GeneralSystem
 from ..._problems.base import Point
-from ..._types import Dense, Matrix, Vector
+from ..._types import Matrix, Vector
 from ..monitor import Monitor
 
 
@@ -104,6 +105,7 @@ class FactoredSystem(SmoothedSystem):
     """Over cones or a box, with J as a matrix. It factors G = D (J + epsilon I) + I - D, as D H = G D."""
 
     domain: Domain
+    epsilon = math.nan  # That of the last factorization.
 
     def __init__(self, domain: Domain, factors: GeneralSystem | None = None) -> None:
         """`factors` keeps its analysis for as long as J keeps its pattern."""
@@ -115,7 +117,7 @@ class FactoredSystem(SmoothedSystem):
 
     def factor(self, iterate: Iterate, epsilon: float) -> bool:
         slope, rest = iterate.split.slope, iterate.split.rest
-        self._matrix, self._slope, self._epsilon = self.jacobian(iterate), slope, epsilon
+        self._matrix, self._slope, self.epsilon = self.jacobian(iterate), slope, epsilon
         return self._factors.factor(
             self._matrix, slope, slope.with_eigenvalues(epsilon * slope.eigenvalues + rest)
         )
@@ -131,16 +133,22 @@ class FactoredSystem(SmoothedSystem):
 
     def solve(self, rhs: Vector, transpose: bool = False) -> Vector:
         if transpose:
-            return rhs + self.solve_for_x(rhs - rhs @ self._matrix - self._epsilon * rhs, transpose=True)
+            return rhs + self.solve_for_x(rhs - rhs @ self._matrix - self.epsilon * rhs, transpose=True)
         dx = self.solve_for_x(rhs)
-        return dx + (rhs - self._matrix @ dx - self._epsilon * dx)
+        return dx + (rhs - self._matrix @ dx - self.epsilon * dx)
 
-    def dense_jacobian(self, iterate: Iterate) -> Dense:
-        """H without the proximal term."""
-        matrix = self.jacobian(iterate)
-        matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-        identity = np.eye(len(matrix))
-        return (BlockDiagonal.of(iterate.split.slope) @ (matrix.T - identity)).T + identity
+    def matrix(self, iterate: Iterate) -> Matrix:
+        """H without the proximal term. It is sparse if J is and D is diagonal, and keeps its pattern."""
+        jacobian, (_, _, slope, rest), layout = self.jacobian(iterate), iterate.split, self.domain.layout
+        if not isinstance(jacobian, np.ndarray):
+            if layout.linear == layout.size:
+                entries, diagonal = jacobian.tocoo(), np.arange(layout.size)
+                values = np.append(entries.data * slope.eigenvalues[entries.col], rest)
+                places = np.append(entries.row, diagonal), np.append(entries.col, diagonal)
+                return scipy.sparse.csr_array((values, places), shape=jacobian.shape)
+            jacobian = jacobian.toarray()
+        identity = np.eye(layout.size)
+        return (BlockDiagonal.of(slope) @ (jacobian.T - identity)).T + identity
 
 
 class AffineSystem(FactoredSystem):

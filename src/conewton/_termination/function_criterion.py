@@ -1,0 +1,155 @@
+"""The test of a user's function at a point, whose verdict does not depend on the units.
+
+A row must hold to `tol`, or else to its rounding error, and also relative to the size of its own terms. An
+entry counts as on its bound only if moving it there changes no row by more than that row may err.
+
+Where all the terms of a row vanish at the solution, no point nearby gets any digit of it right. So the test
+also tries the point with those entries put at zero. What passes is always the point that is returned.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._cones.domains import inner_bounds
+from .._derivatives.differences import Bounds
+from .._linalg.vectors import max_norm
+from .._problems.base import Answer, Point, Problem
+from .._types import Vector
+from .criterion import Criterion
+from .row_sizes import ROUNDING, Probes
+
+_Problem = TypeVar("_Problem", bound=Problem)
+
+# A row's relative error may be this many times `tol`, but not above four digits unless `tol` itself is.
+_RELATIVE_LEEWAY, _FOUR_DIGITS = 100.0, 1e-4
+_NEAR = 1e4  # Times `tol`: beyond this a point is no candidate, and an entry is not near its bound.
+_STILL_MOVING = 0.05  # An entry on its way to zero moves by this share of itself in each step, or more.
+
+
+class Conditions(NamedTuple):
+    """The error of each row, and the entries that must be on a bound since their rows are slack."""
+
+    errors: Vector
+    active: NDArray[np.bool_]
+    bound: Vector  # Where those entries belong.
+
+
+class Measured(NamedTuple):
+    x: Vector
+    values: Vector
+    sizes: Vector
+    conditions: Conditions
+
+    @property
+    def residual(self) -> float:
+        return max_norm(self.conditions.errors)
+
+
+def graded(error: Vector, sizes: Vector) -> Vector:
+    """What `tol` bounds, for rows with these absolute errors."""
+    relative = np.divide(error, np.maximum(sizes, error), out=np.zeros(len(error)), where=error != 0.0)
+    return combined(error, relative)
+
+
+def combined(error: Vector, relative: Vector) -> Vector:
+    """What `tol` bounds, given the absolute and the relative errors."""
+    weighted = np.where(relative > _FOUR_DIGITS, relative, relative / _RELATIVE_LEEWAY)
+    return np.where(relative <= ROUNDING, np.minimum(error, relative), np.maximum(error, weighted))
+
+
+class FunctionCriterion(Criterion[_Problem]):
+    _last: Vector | None = None
+    _previous: Vector | None = None  # The iterate before the last.
+
+    @abstractmethod
+    def values(self, x: Vector) -> Vector:
+        """Those of every row."""
+
+    @abstractmethod
+    def _natural_residual(self, x: Vector, values: Vector) -> Vector:
+        """In the user's units."""
+
+    @abstractmethod
+    def _conditions(self, x: Vector, values: Vector, sizes: Vector) -> Conditions:
+        """Before any entry is moved to its bound."""
+
+    def _bounds(self, size: int) -> Bounds:
+        return np.full(size, -np.inf), np.full(size, np.inf)
+
+    def _slack(self, x: Vector, values: Vector) -> Vector:
+        """The result's y."""
+        return values[: len(x)]
+
+    def screen(self, point: Point) -> float:
+        """The absolute part of the residual, which takes one call of the function."""
+        self._note(point.x)
+        return max_norm(self._natural_residual(point.x, self.values(point.x)))
+
+    def assess(self, point: Point) -> Answer:
+        self._note(point.x)
+        best = given = self.measure(point.x)
+        for x in self._with_zeros(given) if self.tol < given.residual < np.inf else ():
+            if max_norm(self._conditions(x, self.values(x), given.sizes).errors) <= self.tol:
+                best = min(best, self.measure(x), key=lambda measured: measured.residual)
+            if best.residual <= self.tol:
+                break
+        return Answer(best.x, self._slack(best.x, best.values), None, None, best.residual)
+
+    def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
+        return self.errors_at(Point(answer.x))
+
+    def errors_at(self, point: Point) -> tuple[Vector | None, Vector | None]:
+        return self.measure(point.x).conditions.errors, None
+
+    def row_values(self, answer: Answer) -> Vector:
+        return self.values(answer.x)
+
+    def measure(self, x: Vector) -> Measured:
+        """The test of one point, moved into its bounds."""
+        bounds = self._bounds(len(x))
+        x = np.clip(x, *bounds)
+        values = self.values(x)
+        if max_norm(values) == np.inf or max_norm(x) == np.inf:
+            errors = np.where(np.isfinite(values) & (max_norm(x) < np.inf), 0.0, np.inf)
+            return Measured(x, values, np.abs(values), Conditions(errors, np.zeros(len(x), bool), x))
+        probes = Probes(self.values, x, values, inner_bounds(*bounds))
+        floors, changes = probes.at_zero()
+        sizes = probes.sizes() + floors
+        conditions = self._conditions(x, values, sizes)
+        if max_norm(conditions.errors) > self.tol:
+            sizes = np.maximum(sizes, probes.constants())
+            conditions = self._conditions(x, values, sizes)
+        errors, active, bound = conditions
+        if max_norm(errors) <= _NEAR * self.tol:
+            if (active & (x != bound)).any():
+                changes = np.maximum(changes, np.abs(self.values(np.where(active, bound, x)) - values))
+            # A slack row has no absolute error, but its slack must be the one that it has at the bound.
+            units, slack = np.ones(len(values)), np.flatnonzero(active)
+            units[slack] = np.maximum(_RELATIVE_LEEWAY * sizes[slack], 1.0)
+            errors = np.maximum(errors, np.nan_to_num(graded(changes / units, sizes / units), nan=1.0))
+        return Measured(x, values, sizes, Conditions(errors, active, bound))
+
+    def _note(self, x: Vector) -> None:
+        if self._last is None or not np.array_equal(x, self._last):
+            self._previous, self._last = self._last, x.copy()
+
+    def _with_zeros(self, given: Measured) -> Iterator[Vector]:
+        """The point with some entries on their bounds or at zero: those that are near, or on their way."""
+        x, (_, active, bound) = given.x, given.conditions
+        target = np.where(active, bound, np.clip(0.0, *inner_bounds(*self._bounds(len(x)))))
+        distance = np.abs(x - target)
+        near = distance <= _NEAR * self.tol
+        choices = [active & near, near]
+        if self._previous is not None:
+            moving = np.abs(x - self._previous) >= _STILL_MOVING * distance
+            choices[1:1] = [active & (near | moving), moving | (active & near)]
+        tried = [x]
+        for chosen in choices:
+            moved = np.where(chosen, target, x)
+            if not any(np.array_equal(moved, other) for other in tried):
+                tried.append(moved)
+                yield moved
