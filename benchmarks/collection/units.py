@@ -60,7 +60,7 @@ def _factors(rng, size, layout=None):
 
 
 def rescaled(entry, draw):
-    """The problem in other units, and the factors of its unknowns. Every other draw has one factor for all."""
+    """The problem in other units, and the factors of its unknowns. Odd draws scale all alike."""
     problem, size = entry.problem, len(entry.start)
     rng, layout = (
         np.random.default_rng([zlib.crc32(entry.name.encode()), draw]),

@@ -22,7 +22,8 @@ def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -
             return f"no point satisfies the constraints; z holds the certificate, which rests on {names}"
         return f"the objective improves without limit along the ray in x, which moves {names}"
 
-    best = "; ".join([_shortfall(criterion, answer, tol), *monitor.remarks])
+    with np.errstate(all="ignore"):  # The functions are called again where they may be undefined.
+        best = "; ".join([_shortfall(criterion, answer, tol), *monitor.remarks])
     match status:
         case Status.INACCURATE:
             return f"{reason}; {best}. Rescale the data, or loosen tol from {tol:g}"

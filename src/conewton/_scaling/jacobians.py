@@ -9,8 +9,8 @@ from .curtis_reid import Entries, fit_logarithms
 from .ruiz import equilibrate as equilibrate
 
 _WIDE_SPREAD = 1e3
-# A scaled entry whose logarithm is below the first number is taken to be nearly zero by chance, and one beyond
-# the second in size to be a stand-in for zero or infinity.
+# A scaled entry whose logarithm is below the first number is taken to be nearly zero by chance, and one
+# beyond the second in size to be a stand-in for zero or infinity.
 _TINY, _LARGEST_LOGARITHM = -1.5, 200.0
 _REWEIGHTINGS, _ACCURACY, _MOST_STEPS = 4, 1e-8, 100
 
@@ -62,7 +62,7 @@ def spread(factors: Vector) -> float:
 def _fitted(
     jacobian: Matrix, x: Vector, value: Vector, rows: Layout, columns: Layout | None
 ) -> tuple[Vector, Vector]:
-    """Curtis and Reid's fit to the Jacobian, the value and 1 / x. Entries that come out tiny lose their say."""
+    """Curtis and Reid's fit to the Jacobian, the value and 1 / x. Tiny entries have little say."""
     (height, width), entries = jacobian.shape, scipy.sparse.coo_array(jacobian)
     of_row = rows.block_of_row
     of_column = height + (np.arange(width) if columns is None else columns.block_of_row)

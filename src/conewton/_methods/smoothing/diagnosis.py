@@ -18,8 +18,8 @@ from .search import Newton, Search, prepared_search
 from .system import Iterate
 
 _MU, _EPSILON = 1e-14, 1e-13  # Just enough to factor a singular matrix.
-# The scaled Jacobian is singular if its least eigenvalue is below the error of its entries, which is the first
-# number, or the second for differences, plus a multiple of the scaled residual.
+# The scaled Jacobian is singular if its least eigenvalue is below the error of its entries, which is the
+# first number, or the second for differences, plus a multiple of the scaled residual.
 _EXACT, _DIFFERENCED, _PER_RESIDUAL = 1e-10, 1e-6, 30.0
 _CLEARLY_REGULAR = 100.0  # The same multiple for the last Newton matrix, which spares a factorization.
 _LARGEST_UNFACTORED = 2000  # A larger problem that another method solved is not analysed for this alone.
@@ -106,7 +106,7 @@ def _null_vector(
 ) -> Vector | None:
     """One with a largest entry of 1, or None if the matrix is regular."""
     least, vector = _least_eigenvalue(lambda rhs: system.solve_for_x(rhs, transpose), len(iterate.v))
-    accuracy = _DIFFERENCED if newton.monitor.problem._function.derivative is None else _EXACT
+    accuracy = _DIFFERENCED if newton.model.is_differenced else _EXACT
     residual = system.scaled_error(iterate.state) if residual is None else residual
     return vector if least <= accuracy + _PER_RESIDUAL * residual else None
 

@@ -1,8 +1,8 @@
 """Levenberg-Marquardt steps on the smoothed system, and on any further equations that the model has.
 
 With a damping of the squared residual they converge fast to a nearby solution even where it is not isolated,
-or where there are more equations than unknowns (Yamashita and Fukushima 2001; Fan and Yuan 2005). Newton steps
-drift there: with a free price level they take every price to zero.
+or where there are more equations than unknowns (Yamashita and Fukushima 2001; Fan and Yuan 2005). Newton
+steps drift there: with a free price level they take every price to zero.
 """
 
 import math
@@ -27,7 +27,8 @@ _MOST_STEPS, _PATIENCE = 100, 12  # The second counts steps without halving the 
 _SMOOTHING = 0.03  # mu over the residual. Some solutions have no smoothed one near them, so it is small.
 _FIRST_WEIGHT, _LEAST_WEIGHT = 1.0, 1e-3  # The damping over the squared residual.
 _LEAST_DAMPING = 1e-20
-# A step that gains this share of what was predicted divides the weight by the factor; a failure multiplies it.
+# A step that gains this share of what was predicted divides the weight by the factor; a failure multiplies
+# it.
 _GOOD_GAIN, _WEIGHT_FACTOR = 0.5, 4.0
 _HALVINGS = 10
 

@@ -25,6 +25,7 @@ class Model(NamedTuple):
     point: Callable[[Vector], Point] = Point
     affine: bool = False
     error_unit: float = 1.0
+    is_differenced: bool = False  # Whether the Jacobian comes from differences.
     side_rows: SideRows | None = None
     condition_bounds: tuple[Vector, Vector] | None = None
 
@@ -55,6 +56,7 @@ def model_of(problem: Problem, start: Vector) -> tuple[Model, Vector]:
         domain, default = BoxDomain(*problem._bounds(len(start))), problem._middle(len(start))
     function, bounds = problem._function, (domain.lower, domain.upper)
     model = Model(domain, function.value, lambda x, y, units: function.jacobian(x, y, bounds, units))
+    model = model._replace(is_differenced=function.derivative is None)
     if isinstance(problem, BoxComplementarity):
         model = model._replace(side_rows=problem._side_rows, condition_bounds=problem._condition_bounds)
     return model, default
