@@ -72,7 +72,9 @@ def explain_stall(context: Context) -> None:
     if grown.any() and (factored := _factored(newton, end)) is not None:
         system, iterate = factored
         grown &= -system.solve_for_x(iterate.residual) / iterate.x > _STILL_GROWING
-        if names := listed("variable", grown * np.abs(end[0]), monitor.criterion.column_name, 0.0, end[0]):
+        if names := listed(
+            "variable", np.where(grown, np.abs(end[0]), 0.0), monitor.criterion.column_name, 0.0, end[0]
+        ):
             monitor.remarks.append(f"the steps ran away in {names}")
     best = monitor.best_answer(Point(start))
     if (factored := _factored(newton, (best.x, best.y))) is not None:
