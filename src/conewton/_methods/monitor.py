@@ -45,7 +45,8 @@ class Monitor:
     ) -> None:
         self.problem, self.criterion = problem, criterion_for(problem)
         self.phase = ""  # The name of the running stage.
-        self.tol = tol
+        self.tol = self.criterion.tol = tol
+        self.remarks: list[str] = []  # Clauses in lower case that a stage adds to the message.
         self.max_iter = max_iter
         self.factorizations = 0  # Methods add to this themselves.
         self.history: list[Iteration] = []
@@ -132,7 +133,7 @@ class Monitor:
         )
         self.history.append(entry)
         if self._verbose:
-            _print(entry)
+            _print(entry, self._worst(point) if math.isfinite(residual) else "")
         stop_asked = self._callback is not None and self._callback(
             dataclasses.replace(entry, x=point.x.copy())
         )
@@ -201,6 +202,19 @@ class Monitor:
         """Whether the best point could pass the user's test only because some rows are in tiny units."""
         return self.best_scaled_error > max(_MOST_SCALED_ERROR, 100.0 * self.tol)
 
+    def _worst(self, point: Point | Answer) -> str:
+        """The row or variable with the largest error, where the criterion can tell them apart."""
+        criterion = self.criterion
+        rows, columns = criterion.errors(point) if isinstance(point, Answer) else criterion.errors_at(point)
+        row, column = (0.0 if errors is None else errors.max(initial=0.0) for errors in (rows, columns))
+        if rows is not None and row >= column and row > 0.0:
+            return f"row {criterion.row_name(int(rows.argmax()))}"
+        return (
+            f"variable {criterion.column_name(int(columns.argmax()))}"
+            if columns is not None and column > 0.0
+            else ""
+        )
+
     def _fails_when_scaled(self, answer: Answer) -> bool:
         return answer.residual <= self.tol and self.criterion.fails_when_scaled(answer, self.tol)
 
@@ -239,11 +253,13 @@ class Monitor:
         return best
 
 
-def _print(entry: Iteration) -> None:
+def _print(entry: Iteration, worst: str) -> None:
     if entry.iteration == 0:
-        print(f"{'iter':>5} {'residual':>9} {'merit':>9} {'mu':>9} {'step':>7} {'time':>8}  phase")
+        print(
+            f"{'iter':>5} {'residual':>9} {'merit':>9} {'mu':>9} {'step':>7} {'time':>8}  {'phase':17} worst"
+        )
     line = (
         f"{entry.iteration:5d} {entry.residual:9.2e} {entry.merit:9.2e} {entry.mu:9.2e} "
         f"{entry.step:7.4f} {entry.time:8.3f}"
     )
-    print(f"{line.replace('nan', '  -')}  {entry.phase}", flush=True)
+    print(f"{line.replace('nan', '  -')}  {entry.phase:17} {worst}".rstrip(), flush=True)

@@ -69,6 +69,11 @@ def _pivots_late(context: Context) -> bool:
     return is_small and not context.start_number and not _pivots_first(context)
 
 
+def _has_side_equations(context: Context) -> bool:
+    side = getattr(context.problem, "_side_rows", None)
+    return side is not None and bool((side.lower == side.upper).any())
+
+
 def _may_be_monotone(context: Context) -> bool:
     return bool(context.problem.M.diagonal().min(initial=0.0) >= 0.0)
 
@@ -223,27 +228,51 @@ _RESTART = _NEWTON._replace(
 )
 _HOMOTOPY = Stage(
     "homotopy",
-    "smoothing.search:follow_homotopy_from_start",
+    "smoothing.homotopy:follow_homotopy_from_start",
     "From the first four starts: continuation in the proximal term, which no local minimum traps",
 )
 _LEAST_SQUARES = Stage(
     "least squares",
-    "smoothing.search:take_least_squares_steps",
-    "Small problems: Levenberg-Marquardt steps, for solutions that smoothing would destroy",
+    "smoothing.least_squares:take_least_squares_steps",
+    "From every other start: Levenberg-Marquardt steps, for solutions that are not isolated",
 )
 _STARTS = Repeat(
     "smoothing.search:next_start",
     "For the given start, the default one and then seeded ones",
     (
+        _LEAST_SQUARES._replace(
+            purpose="With more equations than unknowns: Levenberg-Marquardt steps, which all of them guide",
+            applies=_has_side_equations,
+        ),
         _NEWTON,
         _RESTART,
+        Stage(
+            "path",
+            "interior_point.nonlinear_complementarity:follow_path",
+            "From the first start: infeasible path following, which solves a monotone problem",
+        ),
+        _LEAST_SQUARES._replace(applies=lambda context: not _has_side_equations(context)),
         Stage(
             "pivoting",
             "pivoting.linearization:pivot_from_start",
             "From the first four starts, over a box: Josephy-Newton steps, each by Lemke's method",
         ),
         _HOMOTOPY,
-        _LEAST_SQUARES,
+    ),
+)
+_COMPLEMENTARITY = (
+    _STARTS,
+    Stage(
+        "uniqueness",
+        "smoothing.diagnosis:examine_solution",
+        "After a solution with a singular Jacobian, far from the start: least squares for a nearer one",
+        after=Status.SOLVED,
+    ),
+    Stage(
+        "diagnosis",
+        "smoothing.diagnosis:explain_stall",
+        "After a stall: the variables that run away and the singular rows, for the message",
+        after=Status.STALLED,
     ),
 )
 _FEASIBILITY = Stage(
@@ -315,11 +344,17 @@ _LINEAR_COMPLEMENTARITY = (
 
 # The other types.
 
+_DESCENT = Stage(
+    "smoothing",
+    "smoothing.inequalities:approach_cone",
+    "From the first start: Levenberg-Marquardt steps on the smoothed distance from the cone",
+    _NEWTON.applies,
+)
 _INEQUALITY_SYSTEM = (
-    Stage(
-        "smoothing",
-        "smoothing.least_distance:solve_inequalities",
-        "Levenberg-Marquardt steps on the smoothed distance from the cone, with restarts",
+    Repeat(
+        "smoothing.inequalities:next_start",
+        "For the given start, zero and then seeded ones",
+        (_DESCENT, _RESTART._replace(home=_DESCENT.home)),
     ),
 )
 _DESCENT = Stage(
@@ -380,8 +415,8 @@ _CONTACT = (Stage("sweeps", "sweeps.search:solve_contact", "Sweeps and smoothing
 ROUTES = {
     "ConeProgram": Route(_CONE_PROGRAM, max_iter=500),
     "LinearComplementarity": Route(_LINEAR_COMPLEMENTARITY, max_iter=2000),
-    "Complementarity": Route((_STARTS,), max_iter=5000),
-    "BoxComplementarity": Route((_STARTS,), max_iter=5000),
+    "Complementarity": Route(_COMPLEMENTARITY, max_iter=5000),
+    "BoxComplementarity": Route(_COMPLEMENTARITY, max_iter=5000),
     "InequalitySystem": Route(_INEQUALITY_SYSTEM, max_iter=5000),
     "NonlinearProgram": Route(_NONLINEAR_PROGRAM, max_iter=5000),
     "EquilibriumProgram": Route(_EQUILIBRIUM_PROGRAM, max_iter=5000),

@@ -12,6 +12,8 @@ _Problem = TypeVar("_Problem", bound=Problem)
 class Criterion(ABC, Generic[_Problem]):
     """Measures points on the user's own data. One object serves one solve."""
 
+    tol = 1e-8  # The solve's own, for a test that must choose which rows hold.
+
     def __init__(self, problem: _Problem) -> None:
         self.problem = problem
 
@@ -31,6 +33,22 @@ class Criterion(ABC, Generic[_Problem]):
         """The sense in which a solution is stationary, where there are several."""
         return None
 
+    def errors_at(self, point: Point) -> tuple[Vector | None, Vector | None]:
+        """The same at an iterate, for the log. It must not change what later calls return."""
+        return self.errors(self.assess(point))
+
+    def row_values(self, answer: Answer) -> Vector | None:
+        """The value of each row of a user's function, for the message, which names any NaN."""
+        return None
+
+    def row_name(self, row: int) -> str:
+        names = self.problem._row_names
+        return str(row) if names is None else printable(names[row])
+
+    def column_name(self, column: int) -> str:
+        names = self.problem._column_names
+        return str(column) if names is None else printable(names[column])
+
     def proves(self, certificate: Answer, tol: float) -> bool:
         """Whether a certificate whose residual passes has the margin that it needs, too."""
         return True
@@ -38,3 +56,8 @@ class Criterion(ABC, Generic[_Problem]):
     def certificate_weights(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         """The share of each row, or of each variable, in a certificate."""
         return (None if answer.z is None else abs(answer.z)), None
+
+
+def printable(name: str) -> str:
+    """A user's name, which cannot steer the terminal."""
+    return name if name.isprintable() else ascii(name)
