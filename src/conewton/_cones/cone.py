@@ -26,7 +26,7 @@ class Step(Compiled):
     target: Vector
     y: Vector
     z: Vector
-    # What `complete` finds on the half lines for y and for z apart.
+    # What `complete` finds on the orthant for y and for z apart.
     y_inverse_step: float
     z_inverse_step: float
 

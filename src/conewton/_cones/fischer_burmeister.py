@@ -25,7 +25,7 @@ class FischerBurmeisterSlopes(NamedTuple):
 
 
 def fischer_burmeister(layout: Layout, x: Vector, z: Vector, mu: float) -> Vector:
-    """Zero exactly when x and z lie in the cones with x o z = mu^2 e. Linear rows count as half lines."""
+    """Zero exactly when x and z lie in the cones with x o z = mu^2 e. Linear rows count as the orthant."""
     return x + z - _root(layout, x, z, mu)
 
 

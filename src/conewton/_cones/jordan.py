@@ -1,4 +1,4 @@
-"""Projections on any cones, and the Jordan algebra of half lines and second-order cones."""
+"""Projections on any cones, and the Jordan algebra of the orthant and second-order cones."""
 
 import numpy as np
 

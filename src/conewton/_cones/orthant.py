@@ -1,4 +1,4 @@
-"""The rows that are cones by themselves: equations, where y is 0 and z is free, and then half lines.
+"""The equations, where y is 0 and z is free, and then the nonnegative orthant.
 
 An operator has one eigenvalue a row. Steps are measured as dy / y and dz / z, and are 0 on the equations.
 """

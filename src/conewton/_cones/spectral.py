@@ -1,4 +1,4 @@
-"""Symmetric operators on any cones, and spectral decompositions on half lines and second-order cones.
+"""Symmetric operators on any cones, and spectral decompositions on the orthant and second-order cones.
 
 Such a cone's vector (t, u) has the spectral values t - |u| and t + |u| on the frame (1, -d)/2, (1, d)/2,
 where the direction d is u/|u|. A linear row is its own spectral value.

@@ -1,4 +1,4 @@
-"""Half lines that need no row of the Newton matrix: bounds, and the second sides of two-sided rows."""
+"""Inequalities that need no row of the Newton matrix: bounds, and the second sides of ranges."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from .._types import Indices, Vector
 
 
 class CondensedBounds(Compiled):
-    """The half lines from row `first` on, each a multiple of its anchor, into which it is eliminated.
+    """The inequalities from row `first` on, each a multiple of its anchor, into which it is eliminated.
 
-    A anchor is a variable, or a row that has no other bound. Its number counts the variables first, and so do
+    An anchor is a variable, or the first side of a range. Its number counts the variables first, and so do
     the vectors here. `weights` is the diagonal of H.
     """
 
@@ -71,7 +71,7 @@ class CondensedBounds(Compiled):
 
     @kernel(unroll=False)
     def recover(self, weights: Vector, vector: Vector) -> None:
-        """Complete a solution, in which the condensed still have their right sides."""
+        """Complete a solution, in which these rows still have their right sides."""
         anchors, slopes, inverses, size, first = (
             self.anchors,
             self._slopes,

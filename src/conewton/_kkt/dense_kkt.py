@@ -213,7 +213,7 @@ class RowElimination(DenseKKT):
 
     def __init__(self, P: Rows, A: Rows, layout: Layout, bounds: Selection) -> None:
         super().__init__(P, A, layout, bounds)
-        self._half_lines = orthant = bounds.layout.linear
+        self._orthant = orthant = bounds.layout.linear
         self._in_cones = self._bound_columns[orthant:].astype(np.intp)
         self.regularized[self._in_cones] = False
         self._plain = np.flatnonzero(self.regularized[: self._variables])
@@ -226,7 +226,7 @@ class RowElimination(DenseKKT):
         super().set_values(P, A)
         self._curvature = np.bincount(P.columns, P.values, self._variables)
         # A variable in a cone is measured by that cone's row.
-        self._units = np.concatenate([np.ones(len(self._plain)), self._bound_values[self._half_lines :]])
+        self._units = np.concatenate([np.ones(len(self._plain)), self._bound_values[self._orthant :]])
         self._At = np.divide(densify(A, self._general.rows, self._order).T, self._units[:, None], order="C")
 
     def products(self, x: Vector, z: Vector, Px: Vector, Ax: Vector, Atz: Vector) -> None:
@@ -236,7 +236,7 @@ class RowElimination(DenseKKT):
         self._bound_products(x, z, Ax, Atz)
 
     def factor(self, H: SpectralOperator, regularization: Vector, least_pivot: float) -> None:
-        size, orthant = self._variables, self._half_lines
+        size, orthant = self._variables, self._orthant
         shifts = -regularization[size:]
         general, bounds = self._general.restrict(H, shifts), self._bounds.restrict(H, shifts)
         self._stiffness = 1.0 / bounds.eigenvalues[:orthant]
@@ -257,7 +257,7 @@ class RowElimination(DenseKKT):
         self._factor = _cholesky(form_reduced, least_pivot)
 
     def solve(self, right_side: Vector) -> Vector:
-        size, orthant, plain = self._variables, self._half_lines, len(self._plain)
+        size, orthant, plain = self._variables, self._orthant, len(self._plain)
         bounds = right_side[size + self._bounds.rows]
         columns, values = self._bound_columns[:orthant], self._bound_values[:orthant]
         forces = right_side[:size] + np.bincount(columns, values * self._stiffness * bounds[:orthant], size)

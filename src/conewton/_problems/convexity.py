@@ -41,9 +41,8 @@ def convex_quadratic(matrix: Matrix, name: str) -> tuple[Matrix, Rows]:
 def _symmetrized(matrix: Matrix, name: str) -> Matrix:
     gap = scipy.sparse.coo_array(abs(matrix - matrix.T))
     if gap.nnz and gap.data.max() > _ASYMMETRY * abs(matrix).max():
-        if not (
-            scipy.sparse.tril(matrix, -1).count_nonzero() and scipy.sparse.triu(matrix, 1).count_nonzero()
-        ):
+        rows, columns = matrix.nonzero()
+        if (rows >= columns).all() or (rows <= columns).all():
             raise ValueError(f"{name} is triangular; give the whole symmetric matrix")
         row, column = gap.row[gap.data.argmax()], gap.col[gap.data.argmax()]
         raise ValueError(

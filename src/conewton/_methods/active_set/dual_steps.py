@@ -16,9 +16,9 @@ from ..._linalg.vectors import add_multiple, fill, max_norm, set_multiple
 from ..._types import Indices, Mask, Vector
 from .factors import DEPENDENT, Factors
 from .products import row_product
-from .units import find_units
+from .scaling import find_scale_factors
 
-# A line holds if it misses by at most this share of its own terms, so that the test has no units.
+# A row or column holds if it misses by at most this share of its own terms, so that the test has no units.
 ACCURACY = 1e-12
 _MOST_GAP = 1e-4
 # No such test passes where all terms are rounding errors, so entries below this share of the whole point are
@@ -49,7 +49,7 @@ class DualSteps(Compiled):
     z: Vector
     _is_factored: bool
     _updates: int
-    _size: float  # The largest entry of x and z, in balanced units.
+    _size: float  # The largest entry of x and z, after scaling.
     _curvatures: Vector
     _norms: Vector
     _working: Indices
@@ -71,6 +71,10 @@ class DualSteps(Compiled):
         self._working, self._suspects = np.empty(size, np.uint32), np.empty(rows, np.uint32)
         self._is_working, self._is_implied = np.empty(rows, bool), np.empty(rows, bool)
 
+    def take_matrices(self, P: Rows, A: Rows, budget: float) -> None:
+        """Serve others of the same sizes from now on."""
+        self.P, self.A, self.budget, self._is_factored = P, A, budget, False
+
     @kernel(unroll=False)
     def solve(
         self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, must_step: bool
@@ -82,7 +86,7 @@ class DualSteps(Compiled):
         self.factors.work, self._suspect_count = 0.0, 0
         must_factor = not self._is_factored or self._updates > _MOST_UPDATES * len(c)
         if must_factor:
-            find_units(self.P, self.A, self._curvatures, self._norms, self._terms)
+            find_scale_factors(self.P, self.A, self._curvatures, self._norms, self._terms)
             self.factors.factor(self.P, self._curvatures)
             self._is_factored, self._updates = True, 0
             for row in range(len(b)):
@@ -155,7 +159,7 @@ class DualSteps(Compiled):
         for column in range(len(c)):
             error = max(error, abs(gradient[column]) / terms[column])
             hidden += abs(x[column]) * (abs(gradient[column]) + 1e-16 * terms[column])
-        # Far along a ray, the terms of Px hide the costs from the lines, but not from the duality gap.
+        # Far along a ray, the terms of Px hide the costs from the columns, but not from the duality gap.
         gap = hidden / (linear + abs(quadratic) + dual) if linear else 0.0
         error = max(error, min(gap, 1.0)) if gap > _MOST_GAP else error
         self.factors.work += len(self.P.values) + 2 * _OVERHEAD * len(c)
@@ -194,8 +198,8 @@ class DualSteps(Compiled):
         """Add rows until none is violated, or return False."""
         self._forget_implied()
         # Rounding errors can make rows take turns for ever.
-        excused_at, self._suspect_count, faint = -1, 0, 0
-        while self.factors.work < self.budget and faint <= len(self.x):
+        excused_at, self._suspect_count, negligible = -1, 0, 0
+        while self.factors.work < self.budget and negligible <= len(self.x):
             row = self._most_violated(b)[0]
             if row < 0:
                 # The rows that were excused are looked at again if the working set has changed since.
@@ -204,10 +208,10 @@ class DualSteps(Compiled):
                 self._forget_implied()
                 excused_at = -1
                 continue
-            is_faint = abs(self._excess_of(row, b)[0]) < _NOISE * self._size * self._norms[row]
+            is_negligible = abs(self._excess_of(row, b)[0]) < _NOISE * self._size * self._norms[row]
             if not self._add(row, b):
                 return False
-            faint += is_faint and self._is_working[row]
+            negligible += is_negligible and self._is_working[row]
             if self._is_implied[row] and excused_at < 0:
                 excused_at = self._updates
         return False
@@ -287,7 +291,7 @@ class DualSteps(Compiled):
 
     @kernel(unroll=False)
     def _drop_noise(self, noise: float) -> bool:
-        """Set to zero the entries below a size in balanced units, and return whether there were any."""
+        """Set to zero the entries below a size after scaling, and return whether there were any."""
         found = False
         for column in range(len(self.x)):
             if 0.0 < abs(self.x[column]) * math.sqrt(self._curvatures[column]) < noise:

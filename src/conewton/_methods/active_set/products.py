@@ -66,9 +66,9 @@ def add_outer_product(matrix: Dense, first: int, weights: Vector, vector: Vector
     """To each row from `first` on, add the vector times the row's weight. Returns how many have one."""
     used = 0
     for row in range(first, len(matrix)):
-        line, weight = matrix[row], weights[row]
+        target, weight = matrix[row], weights[row]
         if weight:
             for at in range(len(vector)):
-                line[at] += weight * vector[at]
+                target[at] += weight * vector[at]
             used += 1
     return used

@@ -15,8 +15,7 @@ from .measured_steps import MeasuredSteps
 _MOST_WORK = 1e9
 # An attempt may cost this many times what is expected of the general method.
 _PATIENCE = 3.0
-# Matrices that have served one solve are likely to serve more, which repays a dearer set-up.
-_REUSE = 4.0
+_LONGEST_PAUSE = 63  # In solves.
 _NOTHING = np.zeros(0)
 
 
@@ -31,28 +30,46 @@ class _Attempts:
         self._steps: MeasuredSteps | None = None
         self._P: Matrix | None = None
         self._A: Matrix | None = None
-        self._own_work = self._general_work = 0.0
+        self._budget = 0.0  # The most work of an attempt; 0 if none should pay.
         self._failures = self._pause = 0
 
     def run(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
-        is_same = problem.P is self._P and problem.A is self._A
-        if not is_same:
-            self._steps, self._P, self._A = None, problem.P, problem.A
-            self._own_work, self._general_work = _expected_work(problem)
+        if problem.P is not self._P or problem.A is not self._A:
+            self._P, self._A = problem.P, problem.A
+            self._take_matrices(problem)
         if self._pause:
             self._pause -= 1
-        elif self._own_work <= min((_REUSE if is_same else 1.0) * self._general_work, _MOST_WORK):
+        elif self._budget:
             failures, self._failures = self._failures, 0
             self._attempt(problem, start, monitor)
             # The more attempts have failed in a row, the more solves go without one.
-            self._steps, self._failures, self._pause = None, failures + 1, 2 ** min(failures, 6) - 1
+            self._steps, self._failures, self._pause = (
+                None,
+                failures + 1,
+                min(2**failures - 1, _LONGEST_PAUSE),
+            )
+
+    def _take_matrices(self, problem: ConeProgram) -> None:
+        """Compare the costs of a cold solve by this method and by the path, in this method's multiplications.
+
+        Both are fits to the times of sparse and of dense programs.
+        """
+        size, self._budget = len(problem.c), 0.0
+        if (own := 2.0 * size**3) > _MOST_WORK:
+            return
+        P, A = problem._rows()
+        curved = len(P.values)
+        general = 1.4e6 + 1e4 * (size + len(problem.b)) + 700.0 * (curved + len(A.values)) + curved**1.5
+        if not curved or own > general:
+            self._steps = None
+            return
+        self._budget = min(_PATIENCE * general, _MOST_WORK)
+        if self._steps is not None:
+            self._steps.take_matrices(P, A, self._budget)
 
     def _attempt(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
         """Returns only if it fails. All its changes of the working set count as one iteration."""
-        steps = self._steps
-        if steps is None:
-            budget = min(_PATIENCE * max(self._own_work, self._general_work), _MOST_WORK)
-            steps = self._steps = MeasuredSteps(problem, budget)
+        steps = self._steps = self._steps or MeasuredSteps(problem, self._budget)
         x, y, z = start or (_NOTHING, None, None)
         if y is None or z is None:
             y = z = _NOTHING
@@ -78,19 +95,3 @@ class _Attempts:
                 monitor.record(answer, scaled_error=error)
             monitor.record(Point(x, None, z), scaled_error=error)
             y = np.zeros(len(z))
-
-
-def _expected_work(problem: ConeProgram) -> tuple[float, float]:
-    """The cost of a cold solve by this method and by the general one, in this method's multiplications.
-
-    Both are fits to the times of sparse and of dense programs.
-    """
-    size, curved = len(problem.c), _nonzeros(problem.P)
-    general = 1.4e6 + 1e4 * (size + len(problem.b)) + 700.0 * (curved + _nonzeros(problem.A)) + curved**1.5
-    return 2.0 * size**3 if curved else math.inf, general
-
-
-def _nonzeros(matrix: Matrix | None) -> int:
-    if matrix is None:
-        return 0
-    return int(np.count_nonzero(matrix)) if isinstance(matrix, np.ndarray) else len(matrix.data)

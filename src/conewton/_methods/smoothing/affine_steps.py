@@ -131,7 +131,7 @@ class SmoothingSteps(Stepper):
         diverged = not 0.0 < current.merit < (1.0 if reused else _MOST_GROWTH) * best.merit
         if 0.0 < current.merit < best.merit:
             best.take(current)
-        # On half lines an old matrix fails only if the active set has changed, and a new one would fail too.
+        # On the orthant an old matrix fails only if the active set has changed; a new one would fail too.
         # On a cone it also ages with the boundary's curvature.
         if diverged and not (reused and self.equations.linear < len(current.y)):
             return False

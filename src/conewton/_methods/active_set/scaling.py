@@ -11,7 +11,7 @@ _MOST_PASSES = 8
 
 
 @kernel(unroll=False)
-def find_units(P: Rows, A: Rows, curvatures: Vector, norms: Vector, borrowed: Vector) -> None:
+def find_scale_factors(P: Rows, A: Rows, curvatures: Vector, norms: Vector, borrowed: Vector) -> None:
     """Write each variable's curvature, and each row's norm in the units that make all curvatures 1.
 
     The curvature is P's diagonal entry. A variable that has none borrows from those that share its rows.
