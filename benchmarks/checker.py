@@ -1,7 +1,7 @@
 """The tests behind `solved`, `infeasible` and `unbounded`, written apart from the solver.
 
 Each function returns the smallest tolerance at which an answer passes on the unscaled data, and infinity for
-an answer that is missing or not finite. A point is tested in max norms and line by line, and a certificate
+an answer that is missing or not finite. A point is tested in max norms and componentwise, and a certificate
 entry by entry. A problem is any object with the attributes of a `ConeProgram` or a `LinearComplementarity`;
 nothing here imports conewton.
 """
@@ -13,7 +13,7 @@ import numpy as np
 
 from .projections import block_sizes, project
 
-# A half line whose bound is this large is no constraint.
+# An inequality whose bound is this large is no constraint.
 NO_BOUND = 1e20
 TOL = 1e-8
 
@@ -21,7 +21,7 @@ TOL = 1e-8
 def program_errors(problem: Any, x: Any, y: Any, z: Any) -> dict[str, float]:
     """The errors of an answer to a cone program.
 
-    They are `cones`, `primal`, `dual` and `gap` in norms, and `rows` and `columns` line by line. All but the
+    They are `cones`, `primal`, `dual` and `gap` in norms, and `rows` and `columns` componentwise. All but the
     first are measured with y and z moved into their cones, so leaving a cone never helps an answer.
     """
     A, P, c, b, bounded = problem.A, problem.P, problem.c, np.array(problem.b), bounded_rows(problem)
@@ -53,7 +53,7 @@ def program_error(problem: Any, x: Any, y: Any, z: Any) -> float:
 
 
 def complementarity_error(problem: Any, x: Any) -> float:
-    """The natural residual of x and y = Mx + q, over max(1, |q|) and over the size of each line."""
+    """The natural residual of x and y = Mx + q, over max(1, |q|) and over the size of each row."""
     if not _is_vector(x, len(problem.q)):
         return math.inf
     x, cones = np.asarray(x), problem.cones
@@ -61,7 +61,7 @@ def complementarity_error(problem: Any, x: Any) -> float:
         y = problem.M @ x + problem.q
         # The two forms are equal by Moreau's decomposition, but rounding can hide an error from either.
         residual = np.maximum(abs(y - project(cones, y - x)), abs(x - project(cones, x - y, dual=True)))
-        # An equation or a half line needs no subtraction, and so has no rounding.
+        # An equation or an inequality needs no subtraction, and so has no rounding.
         linear = cones.zero + cones.nonneg
         residual[:linear] = np.minimum(x, y)[:linear]
         residual[: cones.zero] = y[: cones.zero]
@@ -113,7 +113,7 @@ def result_error(problem: Any, result: Any, tol: float = TOL) -> float:
 
 
 def bounded_rows(problem: Any) -> np.ndarray:
-    """False for each half line of a cone program that has no bound."""
+    """False for each inequality of a cone program that has no bound."""
     orthant = slice(problem.cones.zero, problem.cones.zero + problem.cones.nonneg)
     bounded = np.ones(len(problem.b), dtype=bool)
     bounded[orthant] = problem.b[orthant] < NO_BOUND
@@ -125,7 +125,7 @@ def _stays_negative(data: np.ndarray, vector: np.ndarray, change: float) -> bool
 
 
 def _miss(cones: Any, vector: np.ndarray, sizes: np.ndarray) -> float:
-    """How far a vector lies outside the cones, line by line."""
+    """How far a vector lies outside the cones, componentwise."""
     return _by_cone(cones, vector - project(cones, vector), sizes)
 
 

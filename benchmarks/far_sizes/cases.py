@@ -131,7 +131,7 @@ def _program(draws: Draws, kind: str, truth: str, ingredients: tuple[str, ...]) 
             case "entry":
                 old_A[row, np.argmax(A[row] != 0.0)] *= 1.25
     b, c = _doubles(b), _doubles(c)
-    # On a half line, 1e20 would mean no bound.
+    # In an inequality, 1e20 would mean no bound.
     room = 1e19 / np.maximum(np.maximum(abs(b), abs(old_b)), 1.0)
     left = _units(draws, cones, "row units" in ingredients, room)
     right = 1.0 / _units(draws, cn.Cones(size), "column units" in ingredients)

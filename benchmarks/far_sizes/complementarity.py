@@ -34,29 +34,29 @@ class Complementarity:
     def loose_bounds(self) -> None:
         """Gaps that stay wide open."""
         for _ in range(self.draws.randint(1, 3)):
-            self._couple(self._add_half_line(y=self.draws.huge(), diagonal=self.draws.randint(0, 2)), 1)
+            self._couple(self._add_inequality(y=self.draws.huge(), diagonal=self.draws.randint(0, 2)), 1)
 
     def penalties(self) -> None:
         """Stiff springs, pressed or not."""
         for _ in range(self.draws.randint(1, 2)):
             x, y = self.draws.pair("nonneg")
-            self._couple(self._add_half_line(x=x[0], y=y[0], diagonal=self.draws.huge()), 1)
+            self._couple(self._add_inequality(x=x[0], y=y[0], diagonal=self.draws.huge()), 1)
 
     def big_m(self) -> None:
         """A variable at zero that would weigh heavily on the others."""
         M = 10 ** self.draws.randint(6, 12)
-        self._couple(self._add_half_line(y=M * self.draws.randint(1, 5), diagonal=1), M)
+        self._couple(self._add_inequality(y=M * self.draws.randint(1, 5), diagonal=1), M)
 
     def growth(self) -> None:
         """The least stock that grows by a factor each period. Its matrix is triangular, and not monotone."""
         factor, periods = self.draws.growth()
-        self._add_half_line(x=1, diagonal=1)
+        self._add_inequality(x=1, diagonal=1)
         for period in range(1, periods + 1):
-            stock = self._add_half_line(x=factor**period, diagonal=1)
+            stock = self._add_inequality(x=factor**period, diagonal=1)
             self.rows[stock][stock - 1] = -factor
 
     def order(self) -> list[int]:
-        """The lines in the order of `Cones`."""
+        """The rows in the order of `Cones`."""
         linear = self.core - sum(self.soc)
         return [*range(linear), *range(self.core, len(self.x)), *range(linear, self.core)]
 
@@ -74,7 +74,7 @@ class Complementarity:
         self._add_outer({line: size}, row)
         self._add_outer(row, {line: -size})
 
-    def _add_half_line(self, *, x: Number = 0, y: Number = 0, diagonal: Number = 0) -> int:
+    def _add_inequality(self, *, x: Number = 0, y: Number = 0, diagonal: Number = 0) -> int:
         self.rows.append({len(self.x): diagonal})
         self.x.append(x)
         self.y.append(y)

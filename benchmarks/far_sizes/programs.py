@@ -48,7 +48,7 @@ class Program:
         for row in rows:
             if dot(row, self.ray) > 0:
                 row = {j: -entry for j, entry in row.items()}
-            self._add_half_line(row, y=(bound if draws.chance(0.7) else draws.huge()) - dot(row, self.x))
+            self._add_inequality(row, y=(bound if draws.chance(0.7) else draws.huge()) - dot(row, self.x))
 
     def penalties(self) -> None:
         """Variables that could relax a row, at a cost that keeps them at zero."""
@@ -59,7 +59,7 @@ class Program:
                 if abs(block.z[0]) < z:
                     block.rows[0][slack] = -1
                     z -= block.z[0]
-            self._add_half_line({slack: -1}, z=z)
+            self._add_inequality({slack: -1}, z=z)
 
     def big_m(self) -> None:
         """Rows a'x <= b + M w, with a switch w that is off, on, or just as far on as is needed."""
@@ -71,21 +71,21 @@ class Program:
                 switch = self._add_variable(
                     Fraction(draws.randint(1, 9), M), Fraction(max(dot(row, self.ray), 0), M)
                 )
-                self._add_half_line(row | {switch: -M}, z=Fraction(draws.randint(1, 9), M))
-                self._add_half_line({switch: -1}, y=self.x[switch])
+                self._add_inequality(row | {switch: -M}, z=Fraction(draws.randint(1, 9), M))
+                self._add_inequality({switch: -1}, y=self.x[switch])
                 continue
             if dot(row, self.ray) > 0:
                 row = {j: -entry for j, entry in row.items()}
             M, switch = draws.huge(), self._add_variable(int(state == "on"))
             if state == "on":
-                self._add_half_line(row | {switch: -M}, y=M + draws.randint(-5, 5))
-                self._add_half_line({switch: 1}, z=draws.randint(1, 9))
-                self._add_half_line({switch: -1}, y=1)
+                self._add_inequality(row | {switch: -M}, y=M + draws.randint(-5, 5))
+                self._add_inequality({switch: 1}, z=draws.randint(1, 9))
+                self._add_inequality({switch: -1}, y=1)
             else:
                 z, weight = draws.randint(0, 3), draws.randint(0, 1)
-                self._add_half_line(row | {switch: -M}, z=z, weight=weight)
-                self._add_half_line({switch: 1}, z=z * M, weight=weight * M)
-                self._add_half_line({switch: -1}, z=draws.randint(1, 9))
+                self._add_inequality(row | {switch: -M}, z=z, weight=weight)
+                self._add_inequality({switch: 1}, z=z * M, weight=weight * M)
+                self._add_inequality({switch: -1}, z=draws.randint(1, 9))
 
     def growth(self) -> None:
         """A stock that must, or may, grow by a factor each period. Only its last value has a price."""
@@ -108,12 +108,12 @@ class Program:
         y = [size**2 + 1, size**2 - 1, 2 * size]
         z = [Fraction(sign * entry, 2) for sign, entry in zip((1, -1, -1), y, strict=True)]
         self.blocks.append(Block("soc", [{t: -1}, {t: -1}, {s: -2}], y, z, [0, 0, 0]))
-        self._add_half_line({s: -1}, z=2 * size)
+        self._add_inequality({s: -1}, z=2 * size)
 
     def close(self) -> None:
         """Add the row that the weighted rows sum to, negated, so that A' times the weights is zero."""
         total = combination(self.stacked("rows"), self.stacked("weights"))
-        self._add_half_line({j: -entry for j, entry in total.items()}, y=self.draws.randint(1, 5), weight=1)
+        self._add_inequality({j: -entry for j, entry in total.items()}, y=self.draws.randint(1, 5), weight=1)
 
     def stacked(self, name: str) -> list:
         """One field of every block, in the order of `Cones`."""
@@ -130,5 +130,5 @@ class Program:
         self.ray.append(ray)
         return len(self.x) - 1
 
-    def _add_half_line(self, row: Row, *, y: Number = 0, z: Number = 0, weight: Number = 0) -> None:
+    def _add_inequality(self, row: Row, *, y: Number = 0, z: Number = 0, weight: Number = 0) -> None:
         self.blocks.append(Block("nonneg", [row], [y], [z], [weight]))

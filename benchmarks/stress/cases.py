@@ -80,7 +80,7 @@ def _blocks(cones: cn.Cones) -> np.ndarray:
     return np.repeat(np.arange(len(sizes)), sizes)
 
 
-def _with_half_lines(
+def _with_inequalities(
     A: np.ndarray, b: np.ndarray, cones: cn.Cones, rows: Any, bounds: Any
 ) -> tuple[Any, ...]:
     cones = cn.Cones(cones.zero, cones.nonneg + len(bounds), cones.soc)
@@ -104,11 +104,11 @@ def cone_program(seed: int, truth: str = "solved") -> Case:
         c -= (c @ ray + 10.0 ** rng.uniform(-4.0, 0.0)) * ray
     elif truth == "infeasible":
         # The rows imply (A'z)'x <= b'z, and a new one asks for a little more.
-        A, b, cones = _with_half_lines(A, b, cones, [-A.T @ z], [-b @ z - 10.0 ** rng.uniform(-6.0, 0.0)])
+        A, b, cones = _with_inequalities(A, b, cones, [-A.T @ z], [-b @ z - 10.0 ** rng.uniform(-6.0, 0.0)])
     elif rng.random() < 0.3:
         recipe.features.add("barely feasible")
         row, width = rng.standard_normal(size), rng.choice([0.0, 1e-12, 1e-9, 1e-6])
-        A, b, cones = _with_half_lines(A, b, cones, [row, -row], [row @ x + width, width - row @ x])
+        A, b, cones = _with_inequalities(A, b, cones, [row, -row], [row @ x + width, width - row @ x])
     rows, columns = recipe.scales(cones), recipe.scales(cn.Cones(size))
     P = recipe.stored(P * np.outer(columns, columns)) if P.any() else None
     problem = cn.ConeProgram(c * columns, recipe.stored(A * np.outer(rows, columns)), b * rows, cones, P)

@@ -1,4 +1,4 @@
-"""The Newton matrix -(M + H), solved to the precision of each of its lines, whatever their units."""
+"""The Newton matrix -(M + H), solved to the precision of each of its rows, whatever their units."""
 
 import math
 from collections.abc import Callable
@@ -13,10 +13,10 @@ from .._linalg.vectors import max_norm
 from .._types import Integers, Sparse, Vector
 from .kkt import NewtonMatrix
 
-# As a share of each line's own terms.
-_SHIFT = 1e-13
-_LARGEST_ALWAYS_DENSE = 200
-_MOST_REFINEMENTS = 4
+_SHIFT = 1e-13  # As a share of each row's own terms: just above their rounding.
+# LAPACK beats SuperLU up to this size, and above this share of nonzeros.
+_LARGEST_ALWAYS_DENSE, _LEAST_DENSITY = 200, 0.2
+_MOST_REFINEMENTS = 4  # One is enough in theory (Skeel 1980), and the others remove the shift's bias.
 
 
 class PivotedMatrix(NewtonMatrix):
@@ -85,7 +85,7 @@ class PivotedMatrix(NewtonMatrix):
         solution[:] = best
 
     def _stiffness(self) -> Vector:
-        """The terms of each line, over the change of its unknown that would first tell in some line."""
+        """The terms of each row, over the change of its unknown that would first tell in some row."""
         entries, magnitudes = self._entries, self.magnitudes
         sizes = np.abs(entries.data)
         terms = np.bincount(entries.row, sizes * magnitudes[entries.col], len(magnitudes))
@@ -99,7 +99,7 @@ def _factored(
 ) -> Callable[[Vector], Vector] | None:
     if not np.isfinite(values).all():
         return None
-    if size <= _LARGEST_ALWAYS_DENSE or len(values) > 0.2 * size * size:
+    if size <= _LARGEST_ALWAYS_DENSE or len(values) > _LEAST_DENSITY * size * size:
         dense = np.bincount(columns * size + rows, values, size * size).reshape(size, size).T
         factors, pivots, failed = lapack.dgetrf(dense, overwrite_a=True)
         return None if failed else lambda right_side: lapack.dgetrs(factors, pivots, right_side)[0]

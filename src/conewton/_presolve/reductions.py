@@ -14,10 +14,11 @@ from .._linalg.rows import NOWHERE, Rows
 from .._problems.cone_program import NO_BOUND
 from .._types import Indices, Mask, Vector
 
-# The kinds of linear row, in their order in the reduced program. A twin is the other side of a general row.
-EQUATION, GENERAL, TWIN, BOUND, DROPPED = range(5)
-_MOST_PASSES = 8
-_ROUNDING = 1e-14
+# The kinds of linear row, in their order in the reduced program. A range is a general row and its opposite.
+EQUATION, GENERAL, OPPOSITE, BOUND, DROPPED = range(5)
+_MOST_PASSES = 8  # A chain of fixed variables could take a pass for each; the method solves what is left.
+# Shares of their terms by which rounding may move a sum, and a single product.
+_ROUNDING, _PRODUCT_ROUNDING = 1e-14, 3e-16
 
 
 class Reductions(Compiled):
@@ -29,10 +30,10 @@ class Reductions(Compiled):
     A: Rows
     P: Rows
     zero: int
-    may_fix: bool  # Whether variables may be fixed, and two half lines be joined into an equation.
+    may_fix: bool  # Whether variables may be fixed, and two inequalities be joined into an equation.
     kinds: Indices
-    partners: Indices  # Of a bound, its variable. Of a general row and its twin, each other.
-    slopes: Vector  # Of a bound, its entry. Of a twin, its multiple of the general row.
+    partners: Indices  # Of a bound, its variable. Of a general row and its opposite, each other.
+    slopes: Vector  # Of a bound, its entry. Of an opposite, its multiple of the general row.
     lower: Vector  # Of a fixed variable, its value.
     upper: Vector
     lower_rows: Indices  # The rows that set these; once a variable is fixed, those that hold it there.
@@ -44,7 +45,7 @@ class Reductions(Compiled):
     rows: Indices
     columns: Indices
     places: Indices  # Of each variable in the reduced program.
-    anchors: Indices  # Of the twins and bounds, as `CondensedBounds` takes them.
+    anchors: Indices  # Of the opposites and bounds, as `CondensedBounds` takes them.
     height: int
     width: int
     equations: int
@@ -177,11 +178,14 @@ class Reductions(Compiled):
                 table[slot] = self._merge(row, signed(table[slot]), ratio) if ratio else row
         for row in range(self.zero, len(kinds)):
             if kinds[row] == GENERAL and partners[row] != NOWHERE and partners[partners[row]] != row:
-                twin = partners[row]
-                self.slopes[twin], partners[twin] = self._ratio(signed(twin), row), row
-                kinds[twin] = TWIN
-                if self.may_fix and self._remainders[twin] == self.slopes[twin] * self._remainders[row]:
-                    kinds[row], kinds[twin] = EQUATION, DROPPED
+                opposite = partners[row]
+                self.slopes[opposite], partners[opposite] = self._ratio(signed(opposite), row), row
+                kinds[opposite] = OPPOSITE
+                if (
+                    self.may_fix
+                    and self._remainders[opposite] == self.slopes[opposite] * self._remainders[row]
+                ):
+                    kinds[row], kinds[opposite] = EQUATION, DROPPED
 
     @kernel(unroll=False)
     def _ratio(self, row: int, other: int) -> float:
@@ -197,7 +201,7 @@ class Reductions(Compiled):
                 if at == end or A.columns[at] != A.columns[place]:
                     return 0.0
                 ratio = ratio or A.values[at] / A.values[place]
-                if not abs(A.values[at] - ratio * A.values[place]) <= 3e-16 * abs(A.values[at]):
+                if not abs(A.values[at] - ratio * A.values[place]) <= _PRODUCT_ROUNDING * abs(A.values[at]):
                     return 0.0
                 at += 1
         return ratio if at == end else 0.0
@@ -219,9 +223,9 @@ class Reductions(Compiled):
         elif partners[leader] == NOWHERE:
             partners[leader] = row
         else:
-            twin = signed(partners[leader])
-            if remainders[row] < self._ratio(row, twin) * remainders[twin]:
-                partners[leader], row = row, twin
+            opposite = signed(partners[leader])
+            if remainders[row] < self._ratio(row, opposite) * remainders[opposite]:
+                partners[leader], row = row, opposite
             self._drop(row)
         return leader
 
@@ -239,7 +243,7 @@ class Reductions(Compiled):
                 if kinds[row] == kind:
                     row_places[row], self._was_kept[row] = height, True
                     height = self._append(self.rows, height, row)
-                    if kind >= TWIN:
+                    if kind >= OPPOSITE:
                         partner = self.partners[row]
                         anchor = self.places[partner] if kind == BOUND else width + row_places[partner]
                         condensed = self._append(self.anchors, condensed, signed(anchor))

@@ -59,8 +59,8 @@ def _restore_kept(kept: Reductions, point: Vector, units: Vector, x: Vector, z: 
         row = kept.rows[index]
         z[row] = point[kept.width + index] * units[kept.width + index]
         if z[row] < 0.0 and kept.zero <= row < len(kept.kinds) and kept.kinds[row] == EQUATION:
-            twin = kept.partners[row]
-            z[twin], z[row] = z[row] / kept.slopes[twin], 0.0
+            opposite = kept.partners[row]
+            z[opposite], z[row] = z[row] / kept.slopes[opposite], 0.0
     return kept.fixed
 
 
@@ -78,20 +78,20 @@ def _restore_fixed(kept: Reductions, c: Vector, weight: float, x: Vector, z: Vec
     for turn in range(kept.fixed - 1, -1, -1):
         column, forcing = kept.fixed_columns[turn], signed(kept.forcing_rows[turn])
         if forcing != NOWHERE and forcing != handled:
-            # The least multiplier that presses all the row's variables against their bounds.
-            handled, side, pressure = forcing, kept.slopes[forcing], 0.0
+            # The least multiplier that holds all the row's variables against their bounds.
+            handled, side, least = forcing, kept.slopes[forcing], 0.0
             for at in range(A.pointers[forcing], A.pointers[forcing + 1]):
                 other = A.columns[at]
                 if A.values[at] and kept.forcing_rows[kept.turns[other]] == forcing:
-                    pressure = max(pressure, -side * gradient[other] / A.values[at])
-            _press(A, forcing, side * pressure, gradient, z)
+                    least = max(least, -side * gradient[other] / A.values[at])
+            _add_multiplier(A, forcing, side * least, gradient, z)
         row = signed(kept.lower_rows[column] if gradient[column] > 0.0 else kept.upper_rows[column])
         if row != NOWHERE:
-            _press(A, row, -gradient[column] / kept.slopes[row], gradient, z)
+            _add_multiplier(A, row, -gradient[column] / kept.slopes[row], gradient, z)
 
 
 @kernel(unroll=False)
-def _press(A: Rows, row: int, multiplier: float, gradient: Vector, z: Vector) -> None:
+def _add_multiplier(A: Rows, row: int, multiplier: float, gradient: Vector, z: Vector) -> None:
     z[row] += multiplier
     for at in range(A.pointers[row], A.pointers[row + 1]):
         gradient[A.columns[at]] += multiplier * A.values[at]

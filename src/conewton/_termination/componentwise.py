@@ -1,6 +1,6 @@
-"""Errors measured line by line, so that one large number excuses no error elsewhere.
+"""The componentwise backward error of Oettli and Prager (1964), with a floor of 1.
 
-This is the backward error of Oettli and Prager (1964), with a floor of 1.
+Each row and column is measured against its own terms, so that one large number excuses no error elsewhere.
 """
 
 import math
@@ -11,19 +11,8 @@ from .._cones.jordan import natural_residual
 from .._cones.layout import Layout
 from .._jit import kernel
 from .._linalg.rows import Rows
-from .._linalg.vectors import dot, fill, max_norm
+from .._linalg.vectors import dot, fill, max_norm, spread_over_blocks
 from .._types import Dense, Indices, Vector
-
-
-@kernel(reorder=True)
-def spread_over_blocks(starts: Indices, sizes: Vector) -> None:
-    """Give each row of a cone the largest size among them."""
-    for block in range(len(starts) - 1):
-        largest = 0.0
-        for row in range(starts[block], starts[block + 1]):
-            largest = max(largest, sizes[row])
-        for row in range(starts[block], starts[block + 1]):
-            sizes[row] = largest
 
 
 @kernel(reorder=True)
@@ -41,7 +30,7 @@ def program_terms(P: Rows, A: Rows, b: Vector, x: Vector, z: Vector, work: Dense
 def program_errors(
     c: Vector, b: Vector, starts: Indices, x: Vector, y: Vector, z: Vector, work: Dense
 ) -> tuple[float, float]:
-    """The objective and the residual, from `program_terms`. Each line's error replaces its size."""
+    """The objective and the residual, from `program_terms`. Each error replaces its terms' size."""
     size, Px = len(x), work[2, : len(x)]
     Atz, Ax, column_sizes, row_sizes = work[0, :size], work[0, size:], work[1, :size], work[1, size:]
     column_cap = max(max(1.0, max_norm(c)), max(max_norm(Px), max_norm(Atz)))
@@ -49,7 +38,7 @@ def program_errors(
     for row in range(len(b)):
         row_sizes[row] = max(row_sizes[row], max(abs(b[row]), 1.0))
     spread_over_blocks(starts, row_sizes)
-    # The smaller of a line's size and the norms gives both tests at once.
+    # The smaller of the terms' size and the norms gives both tests at once.
     for row in range(len(b)):
         row_sizes[row] = abs(Ax[row] + y[row] - b[row]) / min(row_sizes[row], row_cap)
     for column in range(size):
@@ -64,7 +53,7 @@ def program_errors(
 def complementarity_errors(layout: Layout, M: Rows, q: Vector, x: Vector) -> tuple[Vector, Vector]:
     """y = Mx + q, and the natural residual of each row, with y in the units of its own terms.
 
-    A large q on a row shows only that its y is surely positive, so x gets units of its own: on a half line it
+    A large q on a row shows only that its y is surely positive, so x gets units of its own: on the orthant it
     counts as zero only if it is small, and also changes no row by much.
     """
     y, sizes, weights = np.empty(len(q)), np.empty(len(q)), np.empty(len(q))

@@ -8,7 +8,7 @@ from .._linalg.vectors import max_norm
 from .._problems.base import Answer
 from .._problems.cone_program import ConeProgram
 from .._problems.linear_complementarity import LinearComplementarity
-from .._scaling.equilibration import curtis_reid
+from .._scaling.curtis_reid import curtis_reid
 from .._types import Dense, Mask, Sparse, Vector
 from .scaled_residual import CANCELLED, CARRIES, FAINT, UNRESOLVED, allowance
 
@@ -46,7 +46,7 @@ def program_fails_when_scaled(
 
 
 def complementarity_fails_when_scaled(problem: LinearComplementarity, misses: Vector, tol: float) -> bool:
-    """Whether the misses tell beside the usual size of q too, in units that level the entries of M."""
+    """Whether the misses tell beside the usual size of q too, in the Curtis-Reid scaling of M."""
     size, layout = len(misses), problem.cones._layout
     scales = np.empty(2 * size)
     curtis_reid(Rows.of(None, size), Rows.of(problem.M, size), problem.q, np.zeros(size), layout, scales)

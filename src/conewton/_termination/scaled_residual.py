@@ -11,9 +11,9 @@ import numpy as np
 from .._cones.layout import Layout
 from .._jit import kernel
 from .._linalg.rows import Rows
-from .._linalg.vectors import dot, max_norm
+from .._linalg.vectors import dot, max_norm, spread_over_blocks
 from .._types import Dense, Indices, Vector
-from .componentwise import program_terms, spread_over_blocks
+from .componentwise import program_terms
 
 # The share of its terms to which a line must hold, as a multiple of a tolerance of at least 1e-8.
 _RESOLVED = 1e4

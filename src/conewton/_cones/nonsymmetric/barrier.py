@@ -11,6 +11,9 @@ from ..._jit import kernel
 from .algebra import Columns, Triple, combine, dot, dots, moved, times
 from .geometry import shadow
 
+# Nearer to the central path than this share of mu, the second secant equation is mostly rounding error.
+_CENTRAL = 1e-3
+
 
 class Barrier(NamedTuple):
     """The barrier at a point."""
@@ -60,7 +63,7 @@ def hessian_factors(at: Barrier) -> tuple[Columns, Columns]:
 
 @kernel()
 def third_order(at: Barrier, dy: Triple, dz: Triple) -> Triple:
-    """Minus half the third derivative along dy and ``inverse(Hessian) dz``. For a half line, dy dz / y."""
+    """Minus half the third derivative along dy and ``inverse(Hessian) dz``. On the orthant, dy dz / y."""
     factor, (value, first, bend), (u1, u2, _) = hessian_factors(at)[0], at.heights, at.u
     other = combine(factor, dots(factor, dz))
     p, q = (dy[0] / u1, dy[1] / u2, dy[2]), (other[0] / u1, other[1] / u2, other[2])
@@ -102,7 +105,7 @@ def scaling(at: Barrier, z: Triple, z_margin: float) -> tuple[Columns, Columns, 
     cosine, sine = (z_local[1] / off_centre, sideways / off_centre) if off_centre else (1.0, 0.0)
     towards, across = (-sine * axis[2], cosine, sine * axis[0]), (-cosine * axis[2], -sine, cosine * axis[0])
     stretch, shear = 1.0, 0.0
-    if off_centre > 1e-3 * mu:
+    if off_centre > _CENTRAL * mu:
         away = dots(inverse, moved(at.u, -mu, shadow(at.a, z, z_margin)))
         along = dot(away, towards)
         if along > 0.0:

@@ -8,6 +8,11 @@ from .algebra import Triple, moved, times
 
 # At this mu, relative to the vector, a split is its pair of projections to all digits.
 LEAST_MU = 1e-20
+# A step to the boundary leaves this share of u1 and u2, for their logarithms, and is found to that accuracy.
+_LEAST_SHARE, _STEP_ACCURACY = 1e-9, 1e-5
+# The split's unknown is a logarithm. Beyond these brackets its exponential is lost beside 1, or underflows.
+_POWER_BRACKET, _EXPONENTIAL_BRACKET = (-600.0, 3.0), (-120.0, 120.0)
+_ROUNDING = 4e-16
 
 
 @kernel()
@@ -32,16 +37,16 @@ def margin_of(a: float, u: Triple) -> float:
 
 @kernel()
 def shadow(a: float, z: Triple, margin: float) -> Triple:
-    """The point at which the barrier's gradient is -z. The margin is that of `from_dual`."""
+    """The shadow iterate (Tuncel 2001), where the barrier's gradient is -z. The margin is `from_dual`'s."""
     return power.shadow(a, z, margin) if a else exponential.shadow(z, margin)
 
 
 @kernel()
-def reach(a: float, u: Triple, margin: float, step: Triple, length: float) -> float:
-    """The longest step up to `length` that stays inside, to five digits."""
+def step_to_boundary(a: float, u: Triple, margin: float, step: Triple, length: float) -> float:
+    """The longest step up to `length` that stays inside."""
     for at in range(2):
-        if u[at] + length * step[at] <= 1e-9 * u[at]:
-            length = (1e-9 - 1.0) * u[at] / step[at]
+        if u[at] + length * step[at] <= _LEAST_SHARE * u[at]:
+            length = (_LEAST_SHARE - 1.0) * u[at] / step[at]
     # The margin is concave along the line, so Newton's method stays outside and a secant lands inside.
     left = 0.0
     for _ in range(30):
@@ -49,7 +54,7 @@ def reach(a: float, u: Triple, margin: float, step: Triple, length: float) -> fl
         value, first, _ = height(a, point)
         sign = math.copysign(1.0, point[2]) if a else 1.0
         left = value - sign * point[2]
-        if not left < -1e-5 * margin:
+        if not left < -_STEP_ACCURACY * margin:
             break
         slope = first * step[0] / point[0] + (value - first) * step[1] / point[1] - sign * step[2]
         if not left > slope * length:  # Only rounding errors do this.
@@ -85,14 +90,14 @@ def central_split(a: float, v: Triple, mu: float) -> tuple[Triple, Triple, float
 
     Neither v nor mu is above 1. Each cone leaves one equation, for Newton's method kept inside a bracket.
     """
-    low, high = (-600.0, 3.0) if a else (-120.0, 120.0)
+    low, high = _POWER_BRACKET if a else _EXPONENTIAL_BRACKET
     t, last, earlier = -2.0 if a else 0.0, math.inf, math.inf
     for _ in range(200):
         error, slope = power.balance(a, v, mu, t) if a else exponential.balance(v, mu, t)
         low, high = (t, high) if error < 0.0 else (low, t)
-        step, resolution = -error / slope, 4e-16 * (1.0 + abs(t))
+        step, resolution = -error / slope, _ROUNDING * (1.0 + abs(t))
         if (
-            not abs(error) > 4e-16
+            not abs(error) > _ROUNDING
             or high - low < resolution
             or (abs(step) < resolution and abs(error) < 1e-3)
         ):

@@ -35,12 +35,15 @@ from .geometry import (
     height,
     margin_of,
     projections,
-    reach,
     size_of,
+    step_to_boundary,
 )
 
 # A margin is known only to rounding, so no cone is asked for a mu below this share of the terms of y'z.
 _FLOOR = 2e-14
+_LEAST_MARGIN = 1e-15  # As a share of its terms, so that a user's own test finds the point inside.
+_MOST_ALONG_RAY = 1e-3  # The share of itself by which y may move, to take up a residual.
+_LONGEST_STEP = 1.05  # Above 1, so that a full step that ends just inside is shortened too.
 # Where `scale` keeps each thing among a cone's numbers.
 _B, _INVERSE, _Y, _Z, _HEIGHTS, _CENTRE, _MARGINS, _KEPT = 0, 9, 18, 21, 24, 27, 30, 33
 
@@ -148,7 +151,7 @@ class Triples(Cone):
         for cone in range(len(self._exponents)):
             u, error, unit = self._get(y, cone), self._get(residual, cone), units[self._row + 3 * cone]
             share = dot(u, error) / dot(u, u)
-            if abs(share) < 1e-3:  # A change along the ray leaves y as far inside as it was.
+            if abs(share) < _MOST_ALONG_RAY:  # A change along the ray leaves y as far inside as it was.
                 u, error = moved(u, -share, u), moved(error, -share, u)
                 self._put(y, cone, u)
                 self._put(residual, cone, error)
@@ -236,7 +239,7 @@ class Triples(Cone):
 
     @kernel()
     def complete(self, dz: Vector, along: float, step: Step) -> float:
-        length = 1.05  # A full step that ends just inside is shortened too.
+        length = _LONGEST_STEP
         for cone in range(len(self._exponents)):
             a, row, margins = self._exponents[cone], self._row + 3 * cone, self._saved(cone, _MARGINS)
             p = dots(columns_at(self._kept, _KEPT * cone + _B), self._get(dz, cone))
@@ -244,8 +247,10 @@ class Triples(Cone):
             store(step.z, row, p)
             store(step.y, row, times(-1.0, moved(p, 1.0, triple_at(step.target, row))))
             y_step, z_step = self._steps(step, cone)
-            length = reach(a, self._saved(cone, _Y), margins[0], y_step, length)
-            length = reach(a, from_dual(a, self._saved(cone, _Z)), margins[1], from_dual(a, z_step), length)
+            length = step_to_boundary(a, self._saved(cone, _Y), margins[0], y_step, length)
+            length = step_to_boundary(
+                a, from_dual(a, self._saved(cone, _Z)), margins[1], from_dual(a, z_step), length
+            )
         return 1.0 / length
 
     @kernel()
@@ -285,5 +290,5 @@ class Triples(Cone):
 @kernel()
 def _overshoot(a: float, u: Triple) -> float:
     """What to take from w, so that its margin is above rounding."""
-    needed = 1e-15 * (abs(u[2]) + (0.0 if a else u[1])) - margin_of(a, u)
+    needed = _LEAST_MARGIN * (abs(u[2]) + (0.0 if a else u[1])) - margin_of(a, u)
     return (math.copysign(needed, u[2]) if a else needed) if 0.0 < needed < math.inf else 0.0

@@ -12,7 +12,7 @@ root of this mu, which is the smoothing parameter of the same point.
 Moving along the iterate itself changes nothing once tau is divided out. *Centred* Newton equations solve only
 for the rest of the direction, which vanishes at a solution, so that rounding and regularization spoil less.
 On the way to a certificate tau falls fast, the whole direction is the smaller one, and it is solved for.
-On half lines alone, a tau that has settled is *held* until a step is short, which saves a solve. On other
+On the orthant, a tau that has settled is *held* until a step is short, which saves a solve. On other
 cones that costs more steps than it saves.
 """
 
@@ -30,14 +30,29 @@ from ..affine.equations import Equations
 from ..affine.stepper import Certify, ScaledSystem, Stepper
 from ..monitor import Monitor
 
+# Unless a source is named, these values gave the fewest steps on the public sets.
 # A step goes this far towards the boundary; the further, the longer the predictor's step was.
 _LEAST_FRACTION, _MOST_FRACTION = 0.98, 0.9999
-# Bold steps centre less, cut the residuals a little faster than mu, and on half lines alone go further.
+_LEAST_CENTRING = 1e-8  # Mehrotra's cube would otherwise aim at a mu that rounding hides.
+# Aggressive steps centre less, cut the residuals a little faster than mu, and on the orthant go further.
 _MOST_AGGRESSIVE_CENTRING, _AGGRESSIVE_LAG, _LEAST_LINEAR_FRACTION = 0.3, 0.7, 0.99
-# A direction may leave this share of the residuals as its own error.
-_DIRECTION_ERROR = 0.01
-# The error of a direction is not measured while it would be small after growing this much in each step.
-_ERROR_GROWTH = 100.0
+# A step that lowers tau by this share heads for a certificate. Tau has settled if a long one moves it less.
+_FALLING_TAU, _SETTLED_TAU, _LONG_STEP = 0.3, 0.2, 0.3
+# Gondzio's correctors aim at a longer step, with products within a factor of mu. They stop at a step that is
+# long enough, or once one gains less than a share of the length, or of what it aimed to add.
+_AIM_FACTOR, _AIM_INCREASE, _CENTRAL_RANGE = 1.5, 0.15, 10.0
+_LONG_ENOUGH, _LEAST_LENGTHENING, _LEAST_SHARE_OF_AIM = 0.9, 1.01, 0.1
+# A second and a third corrector pay where a factorization costs this many solves.
+_SOLVES_FOR_TWO, _SOLVES_FOR_THREE = 2.0, 30.0
+# A step gains if it leaves this share of the least error, or is not short and halves the embedding's residual
+# while that is above rounding. The second counts only unless kappa and the error show a solution to be near.
+_GAIN, _SHORT_STEP, _LEAST_RESIDUAL, _NEAR_KAPPA, _NEAR_ERROR = 0.9, 0.1, 1e-20, 1e-9, 1e-6
+# A direction may leave this share of the residuals as its own error, and no less than the iterate's rounding.
+_DIRECTION_ERROR, _ROUNDING, _LEAST_SIZE = 0.01, 1e-15, 1e-3
+# That error is not measured while it would stay harmless, growing this much in each step from at least that.
+_HARMLESS, _ERROR_GROWTH, _LEAST_ERROR = 0.1, 100.0, 1e-6
+# A path that ends with a larger kappa was leading to a certificate.
+DIVERGING_KAPPA = 1e-6
 
 
 class _Direction(Step):
@@ -153,21 +168,15 @@ class Path(Stepper):
     def _is_gaining(self) -> bool:
         current, best = self.current, self.best
         self._idle += 1
-        # A smaller residual of the embedding leads to a certificate, unless a solution is already near.
-        may_diverge = self.kappa > 1e-9 or best.error > 1e-6
-        if current.error < 0.9 * best.error or (
-            1e-20 < self._left < 0.5 * self._least_left and self.length > 0.1 and may_diverge
-        ):
+        may_diverge = self.kappa > _NEAR_KAPPA or best.error > _NEAR_ERROR
+        has_halved = _LEAST_RESIDUAL < self._left < 0.5 * self._least_left and self.length > _SHORT_STEP
+        if current.error < _GAIN * best.error or (has_halved and may_diverge):
             self._idle, self._least_left = 0, self._left
         if current.error < best.error:
             best.take_point(current)
         self.left_cone = not (self.kappa > 0.0 and current.merit + self._gap < math.inf)
-        if (
-            self.left_cone
-            or self._idle > self._patience
-            or not self._steps_left
-            or self._gap < self._least_mu
-        ):
+        is_over = self._idle > self._patience or not self._steps_left or self._gap < self._least_mu
+        if self.left_cone or is_over:
             return False
         self._steps_left -= 1
         return True
@@ -178,8 +187,8 @@ class Path(Stepper):
         equations, current, row = self.equations, self.current, self._tau_row
         size, column = equations.variables, equations.newton.work
         equations.newton.factor()
-        self._centred = 1.0 if self._tau_rate > -0.3 else 0.0
-        has_settled = self.length > 0.3 and abs(self._tau_rate) < 0.2 and self.kappa < 1.0
+        self._centred = 1.0 if self._tau_rate > -_FALLING_TAU else 0.0
+        has_settled = self.length > _LONG_STEP and abs(self._tau_rate) < _SETTLED_TAU and self.kappa < 1.0
         self._holds_tau = has_settled and self._is_aggressive_on_orthant()
         if self._holds_tau:
             return
@@ -215,7 +224,8 @@ class Path(Stepper):
         self._solve(predictor, 1.0, self.kappa)
         primal, dual = self._inverse_steps(predictor)
         short, is_aggressive = 1.0 - 0.5 / max(1.0, primal) - 0.5 / max(1.0, dual), self._is_aggressive()
-        centring = min(max(short * short * short, 1e-8), _MOST_AGGRESSIVE_CENTRING if is_aggressive else 1.0)
+        most = _MOST_AGGRESSIVE_CENTRING if is_aggressive else 1.0
+        centring = min(max(short * short * short, _LEAST_CENTRING), most)
         mu, reduction = centring * self._gap, 1.0 - centring * (_AGGRESSIVE_LAG if is_aggressive else 1.0)
         cones.correct(predictor, mu, direction.target)
         self._solve(direction, reduction, self.kappa + predictor.kappa * predictor.tau - mu)
@@ -243,20 +253,19 @@ class Path(Stepper):
         """Lengthen the step with the centrality correctors of Gondzio (1996), on the same factorization."""
         direction, corrected, matrix = self._direction, self._trial, self.equations.newton.matrix
         solves = matrix.operations / matrix.solve_operations
-        for _ in range(1 if solves < 2.0 else 2 if solves < 30.0 else 3):
+        for _ in range(1 if solves < _SOLVES_FOR_TWO else 2 if solves < _SOLVES_FOR_THREE else 3):
             length = direction.length
-            if length > 0.9:
+            if length > _LONG_ENOUGH:
                 break
-            trial = min(1.0, 1.5 * length + 0.15)
+            trial = min(1.0, _AIM_FACTOR * length + _AIM_INCREASE)
             self.equations.cones.recentre(direction, trial, mu, corrected.target)
             product = (self.kappa + trial * direction.kappa) * (1.0 + trial * direction.tau)
-            self._solve(
-                corrected, direction.reduction, direction.kappa_target + excess(product, 0.1 * mu, 10.0 * mu)
-            )
-            if not corrected.length > 1.01 * length:
+            outlier = excess(product, mu / _CENTRAL_RANGE, mu * _CENTRAL_RANGE)
+            self._solve(corrected, direction.reduction, direction.kappa_target + outlier)
+            if not corrected.length > _LEAST_LENGTHENING * length:
                 break
             direction, corrected = corrected, direction
-            if direction.length < length + 0.1 * (trial - length):
+            if direction.length < length + _LEAST_SHARE_OF_AIM * (trial - length):
                 break
         return direction
 
@@ -297,21 +306,24 @@ class Path(Stepper):
     @kernel(reorder=True)
     def _refine(self, direction: _Direction) -> float:
         """Make the direction accurate, and return its error as a multiple of what is wanted."""
-        if self._expected_error < 0.1 and not self.is_conservative:
+        if self._expected_error < _HARMLESS and not self.is_conservative:
             self._expected_error *= _ERROR_GROWTH
             return 0.0
         equations, point, residual = self.equations, self.current.point, self.current.residual
         size = equations.variables
         dual, primal = norm(residual[:size]), norm(residual[size:])
-        x_size, z_size = norm(point[:size]) + 1e-3, norm(point[size:]) + 1e-3
+        x_size, z_size = norm(point[:size]) + _LEAST_SIZE, norm(point[size:]) + _LEAST_SIZE
         # An error is also harmless if it is small beside the other residual, or beside the gap.
-        floor = 0.01 * max(max(dual, primal), self._gap * (equations.degree + 1.0) / (x_size + z_size))
-        dual_goal = _DIRECTION_ERROR * max(max(dual, floor), 1e-15 * z_size)
-        primal_goal = _DIRECTION_ERROR * max(max(primal, floor), 1e-15 * x_size)
+        gap = self._gap * (equations.degree + 1.0)
+        floor = _DIRECTION_ERROR * max(max(dual, primal), gap / (x_size + z_size))
+        dual_goal = _DIRECTION_ERROR * max(max(dual, floor), _ROUNDING * z_size)
+        primal_goal = _DIRECTION_ERROR * max(max(primal, floor), _ROUNDING * x_size)
         right_side = self._tau_response  # That has served by now.
         self._set_whole_right_side(direction, right_side)
         error = equations.newton.refine(direction.solution, right_side, dual_goal, primal_goal, self._gap)
-        self._expected_error = 1.0 if equations.newton.refinements else _ERROR_GROWTH * max(error, 1e-6)
+        self._expected_error = (
+            1.0 if equations.newton.refinements else _ERROR_GROWTH * max(error, _LEAST_ERROR)
+        )
         if equations.newton.refinements:
             self._complete(direction)
         return error

@@ -1,7 +1,7 @@
 """Path following that no choice of units can spoil, for the problems that the fast steps fail on.
 
 In exact arithmetic, units decide only where the path starts. The fast steps depend on them all along, through
-their regularization and their norms. Here both go line by line, at the price of an LU with pivoting.
+their regularization and their norms. Here both are componentwise, at the price of an LU with pivoting.
 """
 
 import math
@@ -22,11 +22,15 @@ from ..affine.equations import Equations, Iterate
 from ..affine.stepper import ScaledSystem
 from ..monitor import Monitor
 from ..smoothing.affine_steps import polish_iterate
-from .path_following import Path
+from .path_following import DIVERGING_KAPPA, Path
 
+# A path that succeeds takes about half as many steps, and seldom needs a third boost.
 _MOST_STEPS, _PATIENCE, _MOST_REBALANCINGS = 80, 8, 4
-# The errors in levelled units count with this weight beside the user's residual.
+# The scaled errors count with this weight beside the user's residual, as in the fast steps.
 _SCALED_WEIGHT = 0.01
+# An unknown counts as no smaller than this share of mu, and mu as large enough to be squared and inverted.
+_LEAST_MAGNITUDE, _LEAST_MU = 1e-3, 1e-60
+_DIVERGED = 1e6  # From this size of -q'w, in scaled data, an iterate is tried as a certificate.
 
 
 class Restatement(ABC):
@@ -51,7 +55,7 @@ class Restatement(ABC):
 
 class Failure(NamedTuple):
     diverged: bool  # Whether the paths lead away from any solution.
-    solution: Point | None = None  # One that holds in levelled units, though not by the user's test.
+    solution: Point | None = None  # One that solves the scaled problem, though not by the user's test.
 
 
 def follow_pivoted(form: Restatement, monitor: Monitor) -> Failure:
@@ -65,7 +69,7 @@ def follow_pivoted(form: Restatement, monitor: Monitor) -> Failure:
             path.follow(system, monitor, _MOST_STEPS, patience=_PATIENCE)
             monitor.confirm()
             polish_iterate(system, path.best, monitor)
-            diverged |= path.kappa > 1e-6
+            diverged |= path.kappa > DIVERGING_KAPPA
             if system.equations.least_error <= min(monitor.tol, least_error):
                 solution, least_error = system.equations.nearest, system.equations.least_error
             if not form.rebalance(*system.unscaled(path.current)):
@@ -89,7 +93,7 @@ class _System(ScaledSystem):
         return self._form.point(iterate.point * self._w_unit)
 
     def load(self, point: Point, iterate: Iterate) -> None:
-        raise NotImplementedError("the careful steps take no start")
+        raise NotImplementedError("the pivoted path takes no start")
 
     def certify(self, iterate: Iterate, monitor: Monitor) -> None:
         self._form.certify(iterate.point * self._w_unit, monitor)
@@ -102,7 +106,7 @@ class _Equations(Equations):
     _sizes: Sparse
     _form: Restatement
     _w_unit: Vector
-    # The least error in levelled units, and its point. Steps that go on from there only add noise.
+    # The least scaled error, and its point. Steps that go on from there only add noise.
     least_error: float
     nearest: Point | None
 
@@ -116,12 +120,12 @@ class _Equations(Equations):
         iterate.image[:] = self._quadratic @ w
         iterate.residual[:] = y - (self._pivoted.M @ w + self.b)
         products = abs(float(y @ w))
-        noise = min(max(products / self.degree, 1e-60), 1.0) if self.degree else 1.0
-        self._pivoted.magnitudes = layout.largest_by_block(np.abs(w)) + 1e-3 * noise
+        noise = min(max(products / self.degree, _LEAST_MU), 1.0) if self.degree else 1.0
+        self._pivoted.magnitudes = layout.largest_by_block(np.abs(w)) + _LEAST_MAGNITUDE * noise
         terms = layout.largest_by_block(self._sizes @ np.abs(w) + np.abs(self.b))
-        lines = max_norm(iterate.residual / np.maximum(terms, 1.0))
+        rows = max_norm(iterate.residual / np.maximum(terms, 1.0))
         iterate.merit = norm(iterate.residual)
-        iterate.scaled_error = max(lines, products / max(1.0, float(np.abs(self.b) @ np.abs(w))))
+        iterate.scaled_error = max(rows, products / max(1.0, float(np.abs(self.b) @ np.abs(w))))
         point = form.point(w * self._w_unit)
         iterate.error = max(
             criterion_for(form.problem).assess(point).residual, _SCALED_WEIGHT * iterate.scaled_error
@@ -134,7 +138,7 @@ class _Equations(Equations):
         return float(iterate.point @ iterate.image)
 
     def nears_certificate(self, iterate: Iterate) -> bool:
-        return bool(self.b @ iterate.point < -1e6)
+        return bool(self.b @ iterate.point < -_DIVERGED)
 
 
 class _Path(Path):

@@ -1,4 +1,4 @@
-"""A cone program for the careful steps: presolved, with its cones balanced, and as its KKT system."""
+"""A cone program for the pivoted path: presolved, with its cones balanced, and as its KKT system."""
 
 import math
 

@@ -4,10 +4,9 @@ from ..affine.forms import Handover, restate_program, scaled_system
 from ..monitor import Outcome
 from ..stages import Context
 from .choice import new_path
+from .path_following import DIVERGING_KAPPA
 
 _MOST_STEPS = 200  # The rest of the default limit is left for the later stages.
-# A path that ends with a larger kappa was leading to a certificate.
-_DIVERGING_KAPPA = 1e-6
 
 
 def follow_path(context: Context, *, conservative: bool = False) -> Outcome:
@@ -16,7 +15,7 @@ def follow_path(context: Context, *, conservative: bool = False) -> Outcome:
     path.is_conservative = conservative
     path.follow(program, context.monitor, _MOST_STEPS)
     context.monitor.confirm()
-    context.diverged = path.kappa > _DIVERGING_KAPPA
+    context.diverged = path.kappa > DIVERGING_KAPPA
     handover.iterate, handover.operations = path.best, program.equations.newton.matrix.operations
     return Outcome(None, path.reason)
 
