@@ -16,6 +16,8 @@ from .projections import block_sizes, project
 # An inequality whose bound is this large is no constraint.
 NO_BOUND = 1e20
 TOL = 1e-8
+# An error in norms may exceed the tolerance by this share of its own terms.
+ROUNDING = 1e-13
 
 
 def program_errors(problem: Any, x: Any, y: Any, z: Any) -> dict[str, float]:
@@ -37,11 +39,14 @@ def program_errors(problem: Any, x: Any, y: Any, z: Any) -> dict[str, float]:
         Ax[~bounded] = b[~bounded] = 0.0
         row_sizes = np.maximum(abs(b), abs(A) @ abs(x))
         column_sizes = np.maximum(abs(c), abs(A).T @ abs(z) + (0.0 if P is None else abs(P) @ abs(x)))
+        row_sizes = _largest_by_cone(problem.cones, row_sizes)
+        gap, gap_terms = x @ Px + c @ x + b @ z, abs(x) @ column_sizes + abs(b) @ abs(z)
+        primal, dual = _unrounded(Ax + y - b, row_sizes), _unrounded(Px + c + Atz, column_sizes)
         return {
             "cones": max(_relative(y - given_y, y), _relative(z - given_z, z)),
-            "primal": math.inf if beyond_bounds else _relative(Ax + y - b, b, Ax, y),
-            "dual": _relative(Px + c + Atz, c, Px, Atz),
-            "gap": _relative(x @ Px + c @ x + b @ z, 0.5 * (x @ Px) + c @ x),
+            "primal": math.inf if beyond_bounds else _relative(primal, b, Ax, y),
+            "dual": _relative(dual, c, Px, Atz),
+            "gap": _relative(_unrounded(gap, gap_terms), 0.5 * (x @ Px) + c @ x),
             "rows": _miss(problem.cones, b - Ax, np.maximum(row_sizes, 1.0)),
             "columns": _by_entry(Px + c + Atz, np.maximum(column_sizes, 1.0)),
         }
@@ -130,11 +135,20 @@ def _miss(cones: Any, vector: np.ndarray, sizes: np.ndarray) -> float:
 
 
 def _by_cone(cones: Any, residual: np.ndarray, sizes: np.ndarray) -> float:
+    return _by_entry(residual, _largest_by_cone(cones, sizes))
+
+
+def _largest_by_cone(cones: Any, sizes: np.ndarray) -> np.ndarray:
     """A cone of several rows takes the largest of their sizes."""
-    if not len(residual):
-        return 0.0
     lengths = block_sizes(cones)
-    return _by_entry(residual, np.repeat(np.maximum.reduceat(sizes, np.cumsum(lengths) - lengths), lengths))
+    return (
+        np.repeat(np.maximum.reduceat(sizes, np.cumsum(lengths) - lengths), lengths) if len(sizes) else sizes
+    )
+
+
+def _unrounded(error: Any, terms: Any) -> Any:
+    """What the rounding of its terms does not explain of an error."""
+    return np.maximum(abs(error) - ROUNDING * terms, 0.0)
 
 
 def _by_entry(residual: np.ndarray, sizes: np.ndarray) -> float:

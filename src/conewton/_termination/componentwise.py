@@ -28,9 +28,12 @@ def program_terms(P: Rows, A: Rows, b: Vector, x: Vector, z: Vector, work: Dense
 
 @kernel()
 def program_errors(
-    c: Vector, b: Vector, starts: Indices, x: Vector, y: Vector, z: Vector, work: Dense
+    c: Vector, b: Vector, starts: Indices, x: Vector, y: Vector, z: Vector, work: Dense, rounding: float
 ) -> tuple[float, float]:
-    """The objective and the residual, from `program_terms`. Each error replaces its terms' size."""
+    """The objective and the residual, from `program_terms`. Each error replaces its terms' size.
+
+    An error may exceed what the norms allow by this share of its terms, for their `rounding`.
+    """
     size, Px = len(x), work[2, : len(x)]
     Atz, Ax, column_sizes, row_sizes = work[0, :size], work[0, size:], work[1, :size], work[1, size:]
     column_cap = max(max(1.0, max_norm(c)), max(max_norm(Px), max_norm(Atz)))
@@ -38,16 +41,26 @@ def program_errors(
     for row in range(len(b)):
         row_sizes[row] = max(row_sizes[row], max(abs(b[row]), 1.0))
     spread_over_blocks(starts, row_sizes)
-    # The smaller of the terms' size and the norms gives both tests at once.
     for row in range(len(b)):
-        row_sizes[row] = abs(Ax[row] + y[row] - b[row]) / min(row_sizes[row], row_cap)
+        row_sizes[row] = _relative(abs(Ax[row] + y[row] - b[row]), row_sizes[row], row_cap, rounding)
+    objective_terms = 0.0
     for column in range(size):
-        terms = max(column_sizes[column], max(abs(c[column]), 1.0))
-        column_sizes[column] = abs(Px[column] + c[column] + Atz[column]) / min(terms, column_cap)
+        objective_terms += abs(x[column] * c[column])
+        terms, error = (
+            max(column_sizes[column], max(abs(c[column]), 1.0)),
+            Px[column] + c[column] + Atz[column],
+        )
+        column_sizes[column] = _relative(abs(error), terms, column_cap, rounding)
     quadratic, linear = dot(x, Px), dot(c, x)
-    value = 0.5 * quadratic + linear
-    error = max(abs(quadratic + linear + dot(b, z)) / max(1.0, abs(value)), max_norm(work[1]))
+    value, gap = 0.5 * quadratic + linear, abs(quadratic + linear + dot(b, z))
+    floor = max(1.0, abs(value))
+    error = max(_relative(gap, max(objective_terms, floor), floor, rounding), max_norm(work[1]))
     return value, error if abs(value) + error + row_cap + column_cap < math.inf else math.inf
+
+
+@kernel()
+def _relative(error: float, terms: float, norms: float, rounding: float) -> float:
+    return max(error / terms, (error - rounding * terms) / norms) if error < math.inf else math.inf
 
 
 def complementarity_errors(layout: Layout, M: Rows, q: Vector, x: Vector) -> tuple[Vector, Vector]:

@@ -1,6 +1,7 @@
 """The tests of a cone program's solution, of its infeasibility and of a ray."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse
@@ -12,14 +13,37 @@ from .._problems.cone_program import ConeProgram
 from .._types import Vector
 from .componentwise import program_errors, program_terms
 from .criterion import Criterion
-from .scaled_residual import screen_program
+from .scaled_residual import (
+    BELOW_NOISE,
+    CANCELLATION,
+    LARGE_RESIDUAL,
+    OBJECTIVE_ERROR,
+    OBJECTIVE_NEAR_ZERO,
+    ROUNDING,
+    UNBALANCED_CONE,
+    allowance,
+    screen_program,
+)
+
+if TYPE_CHECKING:
+    from .balanced_cones import BalancedCones
+
+# A point is nearly right if it passes the scale-invariant check at this multiple of tol: with two digits.
+_NEARLY = 100.0
+# The share of its terms that a sum's error may reach once no step can lower it: some hundred roundings.
+_ALLOWED_ROUNDING = 5e-14
+_VISIBLE = 0.01  # Rounding of this share of a number is no longer small beside it.
+_COSTLESS = 1e-9  # In a message, a variable with no cost counts as having this share of the largest.
+_SUM_ROUNDING = 4e-16  # What another order of a sum's terms may change, as a share of them.
 
 
 class ProgramCriterion(Criterion[ConeProgram]):
+    _balanced: "BalancedCones | None" = None
+
     def assess(self, point: Point) -> Answer:
         return self._measure(point)[0]
 
-    def _measure(self, point: Point) -> tuple[Answer, Vector]:
+    def _measure(self, point: Point, rounding: float = 0.0) -> tuple[Answer, Vector]:
         """The answer, and the errors of the variables' conditions followed by those of the rows."""
         layout, b, vacuous, x = (
             self.problem.cones._layout,
@@ -42,7 +66,7 @@ class ProgramCriterion(Criterion[ConeProgram]):
         if point.y is None:
             layout.cones.settle(slack, y)
             y = slack
-        value, residual = program_errors(self.problem.c, b, layout.block_starts, x, y, z, work)
+        value, residual = program_errors(self.problem.c, b, layout.block_starts, x, y, z, work, rounding)
         if vacuous.size:
             y[vacuous] = unbounded_slack
             if not unbounded_slack.min() >= 0.0:
@@ -50,23 +74,64 @@ class ProgramCriterion(Criterion[ConeProgram]):
         return Answer(x, y, z, self.problem._sense * (value + self.problem.offset), residual), work[1]
 
     def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
-        x, y, z = answer[:3]
-        assert z is not None
-        found, lines = screen_program(
-            *self.problem._rows(),
-            self.problem.c,
-            self.problem._finite_b,
-            self.problem.cones._layout,
-            x,
-            y,
-            z,
-            tol,
-        )
-        if not found:
-            return False
-        from .scale_invariant import program_fails_when_scaled
+        return self._fails(answer, tol, -1)
 
-        return program_fails_when_scaled(self.problem, answer, found, lines, tol)
+    def is_nearly_right(self, answer: Answer, tol: float) -> bool:
+        return not self._fails(answer, _NEARLY * tol, ~CANCELLATION)
+
+    def solution_up_to_rounding(self, point: Point, tol: float) -> Answer | None:
+        """The answer, if it passes once each error may exceed the norms' bound by its terms' rounding."""
+        answer = self._measure(point, _ALLOWED_ROUNDING)[0]
+        if not answer.residual <= tol or self._fails(answer, tol, ~CANCELLATION):
+            return None
+        assert answer.z is not None
+        # The terms of the gap can dwarf the objective, and then cancel by chance.
+        terms = self._terms(answer) @ np.abs(np.append(answer.x, answer.z))
+        objective = max(1.0, float(np.abs(self.problem.c) @ np.abs(answer.x)))
+        return answer if ROUNDING * terms <= _VISIBLE * allowance(tol) * objective else None
+
+    def row_error(self, point: Point) -> float:
+        """That part of the residual, up to rounding."""
+        return max_norm(self._measure(point, _ALLOWED_ROUNDING)[1][len(point.x) :])
+
+    def may_hide_data(self, answer: Answer) -> bool:
+        """Whether the rounding of some row, or column, is not small beside the least entry of b, or of c."""
+        parts = np.split(self._terms(answer), [len(answer.x)])
+        return any(
+            ROUNDING * max_norm(terms) > _VISIBLE * np.abs(data[data != 0.0]).min(initial=math.inf)
+            for data, terms in zip((self.problem.c, self.problem._finite_b), parts, strict=True)
+        )
+
+    def _terms(self, answer: Answer) -> Vector:
+        """The sizes of the matrices' terms in each column and row."""
+        assert answer.z is not None
+        work = np.empty((4, len(answer.x) + len(answer.z)))
+        program_terms(*self.problem._rows(), self.problem._finite_b, answer.x, answer.z, work, work[3])
+        return work[1]
+
+    def _fails(self, answer: Answer, tol: float, heeded: int) -> bool:
+        (x, y, z), problem, layout = answer[:3], self.problem, self.problem.cones._layout
+        assert z is not None
+        cones, work = (layout.zero, layout.soc_count, layout.block_starts), np.empty((4, len(x) + len(y)))
+        found, error = screen_program(
+            *problem._rows(), problem.c, problem._finite_b, *cones, x, y, z, tol, work
+        )
+        found &= heeded
+        if not found or found & OBJECTIVE_ERROR:
+            return bool(found)
+        from .balanced_cones import BalancedCones
+        from .scale_invariant import data_fails_when_scaled, error_in_norms
+
+        if found & CANCELLATION and not error_in_norms(problem, answer) <= tol:
+            return True
+        if found & (LARGE_RESIDUAL | BELOW_NOISE) and data_fails_when_scaled(problem, answer, work, tol):
+            return True
+        if not found & (UNBALANCED_CONE | OBJECTIVE_NEAR_ZERO):
+            return False
+        self._balanced = self._balanced or BalancedCones(problem)
+        if found & UNBALANCED_CONE and self._balanced.misses_cones(answer, tol):
+            return True
+        return bool(found & OBJECTIVE_NEAR_ZERO) and self._balanced.hides_objective(error, tol)
 
     def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         errors = self._measure(Point(answer.x, None, answer.z))[1]
@@ -120,7 +185,7 @@ class ProgramCriterion(Criterion[ConeProgram]):
 
     def certificate_weights(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         if answer.z is None or _is_ray(answer):
-            return None, np.abs(answer.x) * (np.abs(self.problem.c) + 1e-9 * max_norm(self.problem.c))
+            return None, np.abs(answer.x) * (np.abs(self.problem.c) + _COSTLESS * max_norm(self.problem.c))
         # A row's share of the columns that it helps to balance, which does not depend on its unit.
         terms = scipy.sparse.diags_array(np.abs(answer.z)) @ abs(scipy.sparse.csr_array(self.problem.A))
         shares = terms @ (1.0 / np.maximum(terms.sum(axis=0), 1e-300))
@@ -133,4 +198,4 @@ def _is_ray(certificate: Answer) -> bool:
 
 def _certificate_error(sums: Vector, terms: Vector) -> float:
     """The largest sum over the size of its terms, with the rounding that another order of them may have."""
-    return max_norm(np.abs(sums) / np.where(terms == 0.0, 1.0, terms)) + 4e-16
+    return max_norm(np.abs(sums) / np.where(terms == 0.0, 1.0, terms)) + _SUM_ROUNDING

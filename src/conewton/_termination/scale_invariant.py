@@ -1,46 +1,46 @@
-"""Whether what `doubt` has found in an answer matters. Most solves never get here."""
+"""The scale-invariant check: whether what the screen has found in rows and columns matters."""
 
 import numpy as np
-import scipy.sparse
 
+from .._jit import kernel, signed
 from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
 from .._problems.base import Answer
 from .._problems.cone_program import ConeProgram
 from .._problems.linear_complementarity import LinearComplementarity
 from .._scaling.curtis_reid import curtis_reid
-from .._types import Dense, Mask, Sparse, Vector
-from .scaled_residual import CANCELLED, CARRIES, FAINT, UNRESOLVED, allowance
+from .._types import Dense, Integers, Mask, Vector
+from .scaled_residual import BELOW_NOISE, COMPLEMENTARITY_SHARE, DOMINANT, LARGE_RESIDUAL, allowance
 
-# Data as small as this may be what rounding left of a zero. It is, if units cannot make it like the rest.
-_RESIDUE, _OUTLIER = 1e-11, 1e-4
+# Data as small as this may be what rounding left of a zero. It is, if scaled it stays that far below the rest.
+RESIDUE, _OUTLIER = 1e-11, 1e-4
 
 
-def program_fails_when_scaled(
-    problem: ConeProgram, answer: Answer, found: int, lines: Dense, tol: float
-) -> bool:
-    """`found` and `lines` are what `screen_program` returned."""
-    if found & CANCELLED and not _error_in_norms(problem, answer) <= tol:
-        return True
-    (errors, terms, grounds), size = lines[:3], len(problem.c)
-    unresolved = grounds == UNRESOLVED
-    if found & FAINT:
-        A, failing = scipy.sparse.coo_array(problem.A), errors > allowance(tol) * terms
-        for part, matrix, vector in ((slice(size), A.T, answer.z), (slice(size, None), A, answer.x)):
-            if (faint := grounds[part] == FAINT).any() and failing[part].any():
-                unresolved[part] |= faint & _linked(matrix, vector, terms[part], failing[part])
+def data_fails_when_scaled(problem: ConeProgram, answer: Answer, work: Dense, tol: float) -> bool:
+    """`work` is as `screen_program` left it. Data below the noise fails if a row that it feeds does."""
+    (errors, terms, findings), size = work[:3], len(problem.c)
+    unresolved, hidden = findings == LARGE_RESIDUAL, findings == BELOW_NOISE
+    failing = errors > allowance(tol) * terms
+    for part, vector in ((slice(size), answer.z), (slice(size, None), answer.x)):
+        if hidden[part].any() and failing[part].any():
+            assert vector is not None
+            A = problem._rows()[1]
+            sources = linked(A, vector, terms[part], failing[part], by_columns=part.start is None)
+            unresolved[part] |= hidden[part] & sources
     if not unresolved.any():
         return False
     data = np.abs(np.concatenate([problem.c, problem._finite_b]))
-    if data[unresolved].max() > _RESIDUE:
+    if data[unresolved].max() > RESIDUE:
         return True
     # Loose bounds and penalties distort the units if they take part, and nothing ties them together if not.
-    scales, firm = np.empty(len(data)), np.where(data > _RESIDUE, data, 0.0)
+    scales, firm = np.empty(len(data)), np.where(data > RESIDUE, data, 0.0)
     for fitted in (firm, np.zeros(len(data))):
         curtis_reid(*problem._rows(), fitted[size:], fitted[:size], problem.cones._layout, scales)
         # Residue can be most of b, since files shift their variables. Tiny costs are more often meant.
         for part, usual in ((slice(size), data), (slice(size, None), firm)):
-            if max_norm((data * scales * unresolved)[part]) > _OUTLIER * _modest((usual * scales)[part]):
+            if max_norm((data * scales * unresolved)[part]) > _OUTLIER * _lower_quartile(
+                (usual * scales)[part]
+            ):
                 return True
     return False
 
@@ -50,30 +50,47 @@ def complementarity_fails_when_scaled(problem: LinearComplementarity, misses: Ve
     size, layout = len(misses), problem.cones._layout
     scales = np.empty(2 * size)
     curtis_reid(Rows.of(None, size), Rows.of(problem.M, size), problem.q, np.zeros(size), layout, scales)
-    return max_norm(misses * scales[size:]) > 0.01 * allowance(tol) * _modest(
+    return max_norm(misses * scales[size:]) > COMPLEMENTARITY_SHARE * allowance(tol) * _lower_quartile(
         np.abs(problem.q) * scales[size:]
     )
 
 
-def _modest(sizes: Vector) -> float:
-    """The lower quartile of the nonzero sizes, or 0."""
+def _lower_quartile(sizes: Vector) -> float:
+    """That of the nonzero sizes, or 0."""
     sizes = np.sort(sizes[sizes != 0.0])
     return float(sizes[len(sizes) // 4]) if sizes.size else 0.0
 
 
-def _linked(matrix: Sparse, vector: Vector | None, terms: Vector, chosen: Mask) -> Mask:
-    """The lines that reach a chosen one through unknowns that carry each line on the way."""
-    from scipy.sparse.csgraph import connected_components
-
-    assert vector is not None
-    carries = np.abs(matrix.data * vector[matrix.col]) > CARRIES * terms[matrix.row]
-    ends, size = (matrix.row[carries], len(terms) + matrix.col[carries]), sum(matrix.shape)
-    links = scipy.sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size, size))
-    groups = connected_components(links, directed=False)[1][: len(terms)]
-    return np.isin(groups, groups[chosen])
+def linked(A: Rows, vector: Vector, terms: Vector, chosen: Mask, *, by_columns: bool = False) -> Mask:
+    """The rows of ``A vector`` that reach a chosen one through unknowns that dominate each row on the way."""
+    groups = np.arange(len(terms) + len(vector))
+    _join(A, vector, terms, by_columns, groups)
+    is_reached = np.zeros(len(groups), bool)
+    is_reached[groups[: len(terms)][chosen]] = True
+    return is_reached[groups[: len(terms)]]
 
 
-def _error_in_norms(problem: ConeProgram, answer: Answer) -> float:
+@kernel(unroll=False)
+def _join(A: Rows, vector: Vector, terms: Vector, by_columns: bool, groups: Integers) -> None:
+    """Connected components by union-find: SciPy's would take longer than a small solve."""
+    for row in range(len(A.pointers) - 1):
+        for at in range(A.pointers[row], A.pointers[row + 1]):
+            total, unknown = (signed(A.columns[at]), row) if by_columns else (row, signed(A.columns[at]))
+            if abs(A.values[at] * vector[unknown]) > DOMINANT * terms[total]:
+                groups[_root(groups, len(terms) + unknown)] = _root(groups, total)
+    for node in range(len(groups)):
+        groups[node] = _root(groups, node)
+
+
+@kernel()
+def _root(groups: Integers, node: int) -> int:
+    while groups[node] != node:
+        groups[node] = groups[groups[node]]
+        node = groups[node]
+    return node
+
+
+def error_in_norms(problem: ConeProgram, answer: Answer) -> float:
     """The test as a user would sum it. Where terms cancel to the last digit, their order decides."""
     (x, y, z), A, b, c = answer[:3], problem.A, problem._finite_b, problem.c
     assert z is not None

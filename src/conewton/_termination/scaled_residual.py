@@ -1,95 +1,172 @@
-"""Answers that pass the test of `solved`, and may be wrong all the same.
+"""The scaled residual: the test of `solved` without its floor of 1, so that no choice of units can pass it.
 
-The test has a floor of 1, below which a cost of 1e-12 goes unseen even if its variable could grow to 1e12.
-So each nonzero entry of b, c or q must also be *resolved*: its line holds to a few digits with no floor.
+Below that floor a cost of 1e-12 goes unseen, even if its variable could grow to 1e12. So each row and column
+with data, each cone and the objective must also hold to a few digits of their own terms. The kernels here
+screen an answer. What they cannot pass for certain goes to the scale-invariant check, and may pass there.
 """
 
 import math
 
-import numpy as np
-
 from .._cones.layout import Layout
-from .._jit import kernel
+from .._jit import kernel, signed
 from .._linalg.rows import Rows
 from .._linalg.vectors import dot, max_norm, spread_over_blocks
 from .._types import Dense, Indices, Vector
-from .componentwise import program_terms
+from .componentwise import program_errors, program_terms
 
-# The share of its terms to which a line must hold, as a multiple of a tolerance of at least 1e-8.
-_RESOLVED = 1e4
-# A term of at least this share of its line carries it.
-CARRIES = 0.1
-# What `screen_program` may find.
-UNRESOLVED, FAINT, CANCELLED = 1, 2, 4
+# The bound on a scaled residual is this multiple of the tolerance, or of the default one if that is larger.
+_SCALED_TOLERANCES, _DEFAULT_TOL = 1e4, 1e-8
+DOMINANT = 0.1  # A term dominates its row from this share of all the terms.
+# The rounding error of a sum as a share of its terms: what is usual, what is possible, and a safe bound.
+ROUNDING, _MOST_ROUNDING, _SAFE_ROUNDING = 1e-15, 1e-14, 1e-13
+_NO_BOUND = 1e19  # A row with such a slack has no bound.
+# An objective is plainly not zero if it and the dual one exceed these multiples of the gap and of the
+# residuals' effect. Were it zero, the two would lie on either side of zero, up to that effect.
+_GAPS, _EFFECTS = 0.05, 3.0
+# A second-order cone may need a boost if one entry comes within this share of the first.
+_ON_AN_AXIS = 0.01
+COMPLEMENTARITY_SHARE = 0.01  # Of the bound. Without a gap to guard it, y must hold to two more digits.
+# What `screen_program` may find, as bits.
+LARGE_RESIDUAL = 1  # A row or column with data has a large scaled residual.
+BELOW_NOISE = 2  # Data that dominates its row or column is lost in the errors of others.
+CANCELLATION = 4  # The rounding of the test itself may exceed the tolerance.
+UNBALANCED_CONE = 8  # The error of a cone is not small beside one of its rows.
+OBJECTIVE_ERROR = 16  # The objective has too few digits.
+OBJECTIVE_NEAR_ZERO = 32  # It may be zero, or else be small because the cones are out of balance.
 
 
-def screen_program(
-    P: Rows, A: Rows, c: Vector, b: Vector, layout: Layout, x: Vector, y: Vector, z: Vector, tol: float
-) -> tuple[int, Dense]:
-    """The grounds for a closer look, and the error, the terms and the grounds of each column and row."""
-    lines = np.empty((4, len(c) + len(b)))
-    return _screen(P, A, c, b, layout.zero, layout.block_starts, x, y, z, tol, lines), lines
-
-
-@kernel(reorder=True)
-def allowance(tol: float) -> float:
-    return _RESOLVED * max(tol, 1e-8)
-
-
-@kernel(reorder=True)
-def _screen(
+@kernel(reorder=True, inline=False)
+def measure_program(
     P: Rows,
     A: Rows,
     c: Vector,
     b: Vector,
     zero: int,
+    soc: int,
     starts: Indices,
     x: Vector,
     y: Vector,
     z: Vector,
     tol: float,
-    lines: Dense,
-) -> int:
-    size, errors, terms, grounds, slack = len(c), lines[0], lines[1], lines[2], lines[3]
-    program_terms(P, A, b, x, z, lines, slack)
-    objective, gap_terms = 0.5 * dot(x, grounds) + dot(c, x), 0.0
-    for column in range(size):
-        errors[column] = abs(errors[column] + grounds[column] + c[column])
-        terms[column] += abs(c[column])
-        gap_terms += abs(x[column]) * terms[column]
-    residue = 1e-14 * min(1.0, max_norm(b))  # In an empty row, this much is what rounding left of a zero.
-    for row in range(len(b)):
-        miss = abs(slack[row] - y[row])
-        if zero <= row < starts[0]:  # Without a bound, its b is 0 here and its y is huge.
-            miss = max(-slack[row], 0.0) if y[row] < 1e19 else 0.0
-        errors[size + row] = miss
-        if A.pointers[row] == A.pointers[row + 1] and abs(b[row]) <= residue:
-            # With terms of 1 it is not faint either. A cone's rows share their terms, so those get none.
-            errors[size + row], terms[size + row] = 0.0, 1.0 if row < starts[0] else 0.0
-        gap_terms += abs(b[row] * z[row])
-        terms[size + row] += abs(b[row])
-    spread_over_blocks(starts, terms[size:])
-    found = CANCELLED if 1e-15 * gap_terms > tol * max(1.0, abs(objective)) else 0
-    found |= _screen_lines(c, errors[:size], terms[:size], tol, grounds[:size])
-    return found | _screen_lines(b, errors[size:], terms[size:], tol, grounds[size:])
+    work: Dense,
+) -> tuple[float, float, bool]:
+    """The objective, the residual, and whether the point is a solution for certain.
+
+    y and z lie in their cones. `zero`, `soc` and `starts` are a layout's `zero`, `soc_count` and
+    `block_starts`, and `work` has four rows with an entry for each variable and constraint.
+    """
+    program_terms(P, A, b, x, z, work, work[3])
+    objective, residual = program_errors(c, b, starts, x, y, z, work, 0.0)
+    if not residual <= tol:
+        return objective, residual, False
+    return objective, residual, not screen_program(P, A, c, b, zero, soc, starts, x, y, z, tol, work)[0]
 
 
 @kernel(reorder=True)
-def _screen_lines(data: Vector, errors: Vector, terms: Vector, tol: float, grounds: Vector) -> int:
-    """An entry is faint if it carries its line, and is no larger than the errors of other lines."""
+def allowance(tol: float) -> float:
+    """The bound on a scaled residual."""
+    return _SCALED_TOLERANCES * max(tol, _DEFAULT_TOL)
+
+
+@kernel(reorder=True, inline=False)
+def screen_program(
+    P: Rows,
+    A: Rows,
+    c: Vector,
+    b: Vector,
+    zero: int,
+    soc: int,
+    starts: Indices,
+    x: Vector,
+    y: Vector,
+    z: Vector,
+    tol: float,
+    work: Dense,
+) -> tuple[int, float]:
+    """The findings and the objective's error. Writes the error, terms and findings of each column and row."""
+    size, errors, terms, findings, slack = len(c), work[0], work[1], work[2], work[3]
+    program_terms(P, A, b, x, z, work, slack)
+    quadratic, linear = dot(x, findings), dot(c, x)
+    gap_terms = dual_effect = primal_effect = primal_terms = 0.0
+    for column in range(size):
+        error = errors[column] + findings[column] + c[column]
+        errors[column], terms[column] = abs(error), terms[column] + abs(c[column])
+        gap_terms, dual_effect = gap_terms + abs(x[column]) * terms[column], dual_effect + x[column] * error
+    residue = _MOST_ROUNDING * min(1.0, max_norm(b))  # In an empty row, what rounding left of a zero.
+    for row in range(len(b)):
+        miss = y[row] - slack[row]
+        if zero <= row < starts[0]:
+            miss = max(-slack[row], 0.0) if y[row] < _NO_BOUND else 0.0
+        errors[size + row], primal_effect = abs(miss), primal_effect + z[row] * miss
+        if A.pointers[row] == A.pointers[row + 1] and abs(b[row]) <= residue and row < starts[0]:
+            errors[size + row], terms[size + row] = 0.0, 1.0  # Then b does not dominate it either.
+        gap_terms += abs(b[row] * z[row])
+        terms[size + row] += abs(b[row])
+    found, may_balance = _screen_cones(soc, starts, y, errors[size:], terms[size:], allowance(tol))
+    spread_over_blocks(starts, terms[size:])
+    for row in range(len(b)):
+        primal_terms += abs(z[row]) * terms[size + row]
+        if A.pointers[row] == A.pointers[row + 1] and abs(b[row]) <= residue:
+            errors[size + row] = 0.0
+    objective, gap = 0.5 * quadratic + linear, quadratic + linear + dot(b, z)
+    effects, rounding = abs(primal_effect) + abs(dual_effect), _MOST_ROUNDING * (gap_terms + primal_terms)
+    found |= _screen_objective(objective, gap, effects, rounding, allowance(tol), may_balance)
+    found |= CANCELLATION if ROUNDING * gap_terms > tol * max(1.0, abs(objective)) else 0
+    found |= _screen_data(c, errors[:size], terms[:size], tol, findings[:size])
+    return found | _screen_data(b, errors[size:], terms[size:], tol, findings[size:]), abs(gap) + effects
+
+
+@kernel(reorder=True)
+def _screen_data(data: Vector, errors: Vector, terms: Vector, tol: float, findings: Vector) -> int:
     share, noise = allowance(tol), max_norm(errors)
-    found = CANCELLED if 1e-15 * max_norm(terms) > tol * max(1.0, max_norm(data)) else 0
-    for line in range(len(data)):
-        size, ground = abs(data[line]), 0
-        # Far out, the terms can also grow until they hide a miss that is large beside the entry.
-        beside_entry = max(0.1 * share * max(size, 0.1), 1e-13 * terms[line])
-        if size and errors[line] > min(share * terms[line], beside_entry):
-            ground = UNRESOLVED
-        elif CARRIES * terms[line] < size and share * size < noise:
-            ground = FAINT
-        grounds[line] = ground
-        found |= ground
+    found = CANCELLATION if ROUNDING * max_norm(terms) > tol * max(1.0, max_norm(data)) else 0
+    for at in range(len(data)):
+        size, finding = abs(data[at]), 0
+        # Far out, the terms can also grow until they hide an error that is large beside the entry.
+        beside_entry = max(DOMINANT * share * max(size, DOMINANT), _SAFE_ROUNDING * terms[at])
+        if size and errors[at] > min(share * terms[at], beside_entry):
+            finding = LARGE_RESIDUAL
+        elif DOMINANT * terms[at] < size and share * size < noise:
+            finding = BELOW_NOISE
+        findings[at] = finding
+        found |= finding
     return found
+
+
+@kernel(unroll=False)
+def _screen_cones(
+    soc: int, starts: Indices, y: Vector, errors: Vector, terms: Vector, share: float
+) -> tuple[int, bool]:
+    """The findings, and whether an automorphism may balance some cone."""
+    may_balance = False
+    for cone in range(len(starts) - 1):
+        head, noise, least, tail = signed(starts[cone]), 0.0, math.inf, 0.0
+        for row in range(head, starts[cone + 1]):
+            noise, least = max(noise, errors[row]), min(least, terms[row])
+            tail = max(tail, abs(y[row])) if row > head else 0.0
+        if cone < soc:  # The smaller factor of a product is the difference of two rows.
+            noise, least = noise + ROUNDING * terms[head], y[head] - tail
+            if not least < _ON_AN_AXIS * y[head]:
+                continue
+        if noise > share * least:
+            return UNBALANCED_CONE, True
+        may_balance = True
+    return 0, may_balance
+
+
+@kernel(reorder=True)
+def _screen_objective(
+    primal: float, gap: float, effects: float, rounding: float, share: float, may_balance: bool
+) -> int:
+    """The `effects` are how far the residuals move the optimum, to first order."""
+    error, dual = abs(gap) + effects, primal - gap
+    if error <= share * abs(primal):
+        return 0
+    margin = _GAPS * abs(gap) + _EFFECTS * effects + rounding
+    is_nonzero = min(primal, dual) > margin or max(primal, dual) < -margin
+    if error > rounding + (0.0 if is_nonzero else share * max(1.0, abs(primal))) + share * abs(primal):
+        return OBJECTIVE_ERROR
+    return OBJECTIVE_NEAR_ZERO if may_balance and primal else 0
 
 
 def screen_complementarity(q: Vector, layout: Layout, y: Vector, tol: float) -> Vector | None:
@@ -99,7 +176,7 @@ def screen_complementarity(q: Vector, layout: Layout, y: Vector, tol: float) -> 
     """
     misses = y.copy()
     layout.cones.project(misses)
-    return misses if _keep_telling(q, y, 0.01 * _RESOLVED * max(tol, 1e-8), misses) else None
+    return misses if _keep_telling(q, y, COMPLEMENTARITY_SHARE * allowance(tol), misses) else None
 
 
 @kernel(reorder=True)

@@ -34,7 +34,7 @@ def exact_multipliers(
     if not b @ z < 0.0:
         return
     matrix = as_sparse(A, variables)
-    products = Products(layout, matrix)
+    products = Products(layout, A, variables)
     if products.heads.size:
         halves = products.mixing(0.5, 0.5)
         matrix, b, z = halves @ matrix, halves @ b, products.mixing() @ z
@@ -63,7 +63,7 @@ def exact_ray(P: Rows, A: Rows, c: Vector, layout: Layout, x: Vector, tol: float
         return
     matrix = scipy.sparse.vstack([as_sparse(P, len(c)), as_sparse(A, len(c))], format="csr")
     sizes, rows = abs(matrix), layout.with_equations(len(c))
-    products = Products(rows, matrix)
+    products = Products(rows, Rows.of(matrix, rows.size), len(c))
     pairs = products.mixing() @ matrix if products.heads.size else None
 
     def denoise(x: Vector) -> Vector:

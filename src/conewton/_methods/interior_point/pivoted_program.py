@@ -19,6 +19,7 @@ from ..affine.forms import Handover, release_system
 from ..monitor import Monitor, Outcome
 from ..stages import Context
 from .pivoted_path import Restatement, follow_pivoted
+from .rounding import accept_if_rounded
 
 # With pivoting, a factorization that costs more than this without would take seconds.
 _MOST_OPERATIONS = 3e8
@@ -40,6 +41,8 @@ def solve_pivoted(context: Context) -> Outcome | None:
         return None
     diverged, solution = follow_pivoted(form, monitor)
     context.diverged |= diverged
+    if solution is not None:
+        accept_if_rounded(context, solution)
     if isinstance(solution, RoundedPoint):
         # Out there a point with a smaller residual can be much further from the solution.
         monitor.prefer(solution)
@@ -75,7 +78,7 @@ class _Program(Restatement):
         self._A.select(kept.A, kept.rows, kept.places)
         self._c, self._b = np.empty(kept.width), np.empty(kept.height)
         reduce_data(kept, problem.c, problem.b, self._c, self._b)
-        self._products = Products(self._rows, as_sparse(self._A, kept.width))
+        self._products = Products(self._rows, self._A, kept.width)
         self._boost(np.ones(len(self._products.heads)))
 
     def point(self, w: Vector) -> Point:

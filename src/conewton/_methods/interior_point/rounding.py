@@ -1,0 +1,41 @@
+"""The end of a solve whose point misses the test by no more than the rounding of its own terms.
+
+A stock that grows to 1e12 satisfies its rows to 1e-4 at best, and no restart can change that. The allowance is
+granted only once a path has ended, so that a point which can do without it does.
+"""
+
+from ..._problems.base import Answer, Point
+from ..._termination.cone_program import ProgramCriterion
+from ..stages import Context
+from .diagnosis import diagnose
+from .program_path import PathEnd
+
+
+def accept_rounding(context: Context) -> None:
+    monitor, end = context.monitor, context.shared(PathEnd)
+    accept_best(context)
+    if end.point is not None and end.scaled_error <= monitor.tol:
+        accept_if_rounded(context, end.point)
+
+
+def accept_best(context: Context) -> None:
+    best = context.monitor.best_answer()
+    if not context.monitor.best_fails_when_scaled:
+        accept_if_rounded(context, Point(best.x, None, best.z))
+
+
+def accept_if_rounded(context: Context, point: Point) -> None:
+    criterion = ProgramCriterion(context.problem)
+    answer = criterion.solution_up_to_rounding(point, context.monitor.tol)
+    if answer is not None:
+        accept(context, answer)
+
+
+def accept(context: Context, answer: Answer) -> None:
+    """End the solve with an answer that has passed, unless its rounding hides that there is no solution."""
+    monitor = context.monitor
+    if not context.is_diagnosed and ProgramCriterion(context.problem).may_hide_data(answer):
+        diagnose(context)
+    monitor.forget_best()
+    monitor.consider(answer)
+    monitor.confirm()
