@@ -1,11 +1,11 @@
 """The linear maps of each cone onto itself that give its rows units of their own.
 
-Some rows of a cone are *principal*, and can be rescaled freely: the diagonal of a semidefinite matrix, the two
-factors of a rotated second-order cone or of a power cone, and y and z of an exponential cone. Every other row
-then takes a weighted geometric mean of two of their scales. The x of an exponential cone takes the scale of y,
-and is shifted by y times the logarithm of the ratio. A plain second-order cone has one scale.
+Some rows of a cone are *principal*, and can be rescaled freely: the diagonal of a semidefinite matrix, the
+two factors of a rotated second-order cone or of a power cone, and y and z of an exponential cone. Every other
+row then takes a weighted geometric mean of two of their scales. The x of an exponential cone takes the scale
+of y, and is shifted by y times the logarithm of the ratio. A plain second-order cone has one scale.
 
-Rows here are in the factor coordinates of `Products`, unless they are called plain.
+Rows here are in the factor coordinates of `Products`.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from .._linalg.rows import Rows
-from .._types import Sparse, Vector
+from .._types import Integers, Sparse, Vector
 from .boost import Products
 from .layout import Cones
 
@@ -26,7 +26,9 @@ class Automorphisms:
         self.layout = layout = cones._layout
         self.products = products = Products(layout, A, variables, b)
         rows, block, linear = np.arange(layout.size), layout.block_of_row, layout.linear
-        self.heads = np.append(rows[:linear], layout.block_starts[:-1])[block]  # Of each row's cone.
+        self.heads: Integers = np.append(rows[:linear], layout.block_starts[:-1])[
+            block
+        ]  # Of each row's cone.
         partners = rows.copy()
         partners[products.heads] = products.partners
         first, second, self.share = self.heads.copy(), partners[self.heads], np.full(layout.size, 0.5)
@@ -43,12 +45,13 @@ class Automorphisms:
         first[means], second[means], self.share[means] = means - 2, means - 1, cones.power
         self.first, self.second, self.is_principal = first, second, (first == rows) & (second == rows)
         self.heads[start:] = first[self.heads[start:]]  # Now each is principal.
+        self.is_plain = ~layout.largest_by_block(second != self.heads)  # In a cone with one scale.
 
-    def factors(self, plain: Any) -> Any:
+    def factors(self, rows: Any) -> Any:
         """A vector or sparse matrix in factor coordinates."""
-        return self.products.mixing() @ plain if self.products.heads.size else plain
+        return self.products.mixing() @ rows if self.products.heads.size else rows
 
-    def plain(self, rows: Any) -> Any:
+    def unmixed(self, rows: Any) -> Any:
         return self.products.mixing(0.5, 0.5) @ rows if self.products.heads.size else rows
 
     def completed(self, scales: Vector) -> Vector:
@@ -57,17 +60,7 @@ class Automorphisms:
 
     def principal_sizes(self, sizes: Vector) -> Vector:
         """The rows' sizes, with a plain second-order cone's largest as that of its head."""
-        return np.where(
-            self.imbalance(np.arange(1.0, len(sizes) + 1.0)) > 1.0, sizes, self.layout.largest_by_block(sizes)
-        )
-
-    def imbalance(self, scales: Vector) -> Vector:
-        """For each row, the largest scale of its cone over the least."""
-        scales, largest = (
-            np.where(self.is_principal, scales, scales[self.heads]),
-            self.layout.largest_by_block,
-        )
-        return largest(scales) * largest(1.0 / scales)
+        return np.where(self.is_plain, self.layout.largest_by_block(sizes), sizes)
 
     def divided(self, vector: Vector, scales: Vector) -> Vector:
         """The image of a vector under the automorphism that divides each principal row by its scale."""

@@ -1,8 +1,8 @@
 """The scale-invariant check of cones: one huge row excuses no error in the others.
 
-A cone is judged after the automorphism that gives each principal row terms of size 1. A row whose terms vanish
-at the solution would then be all error. So a row counts at its own size only if it is plainly not zero, or
-shares a dominant variable with one that is.
+A cone is judged after the automorphism that gives each principal row terms of size 1. A row whose terms
+vanish at the solution would then be all error. So a row counts at its own size only if it is plainly not
+zero, or shares a dominant variable with one that is.
 """
 
 import numpy as np
@@ -38,7 +38,7 @@ class BalancedCones:
         self._rows.multiply_with_sizes(x, slack, terms)
         slack, terms = b - slack, terms + np.abs(b)
         slack[: layout.linear] = 0.0
-        misses = np.abs(maps.plain(slack) - answer.y) + ROUNDING * terms
+        misses = np.abs(maps.unmixed(slack) - answer.y) + ROUNDING * terms
         misses[: layout.linear] = 0.0
         # No spectral value of a cone's error exceeds the error's norm, in either coordinates.
         noise = 2.0 * np.sqrt(np.bincount(layout.block_of_row, misses * misses))[layout.block_of_row]
@@ -53,7 +53,7 @@ class BalancedCones:
             return True
         slack[beside_zero] = 0.0
         sizes = np.where(counts & (sizes > 0.0), sizes, np.maximum(sizes, noise / share))
-        balanced = maps.plain(maps.divided(slack, np.where(sizes > 0.0, sizes, 1.0)))
+        balanced = maps.unmixed(maps.divided(slack, np.where(sizes > 0.0, sizes, 1.0)))
         return not max_norm(project(layout, balanced) - balanced) <= share
 
     def hides_objective(self, error: float, tol: float) -> bool:
@@ -62,10 +62,10 @@ class BalancedCones:
 
     @lazy
     def _objective_size(self) -> float:
-        """The floor of 1, unless a smaller size shows once the cones are balanced."""
+        """What the data suggests. With no cone to balance, the methods' own scaling sees to it."""
         from .._scaling.automorphisms import fit_sizes
 
         problem, maps = self._problem, self._maps
-        if np.count_nonzero(maps.is_principal) == maps.layout.linear + len(maps.layout.block_starts) - 1:
+        if maps.is_plain.all():
             return np.inf
         return fit_sizes(maps, problem.P, scipy.sparse.csr_array(self._A), self._b, problem.c).objective

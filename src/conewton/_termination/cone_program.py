@@ -112,10 +112,9 @@ class ProgramCriterion(Criterion[ConeProgram]):
     def _fails(self, answer: Answer, tol: float, heeded: int) -> bool:
         (x, y, z), problem, layout = answer[:3], self.problem, self.problem.cones._layout
         assert z is not None
-        cones, work = (layout.zero, layout.soc_count, layout.block_starts), np.empty((4, len(x) + len(y)))
-        found, error = screen_program(
-            *problem._rows(), problem.c, problem._finite_b, *cones, x, y, z, tol, work
-        )
+        zero, soc, starts = layout.zero, layout.soc_count, layout.block_starts
+        (P, A), c, b, work = problem._rows(), problem.c, problem._finite_b, np.empty((4, len(x) + len(y)))
+        found, error = screen_program(P, A, c, b, zero, soc, starts, x, y, z, tol, work)
         found &= heeded
         if not found or found & OBJECTIVE_ERROR:
             return bool(found)

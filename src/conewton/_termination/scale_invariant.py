@@ -12,7 +12,7 @@ from .._scaling.curtis_reid import curtis_reid
 from .._types import Dense, Integers, Mask, Vector
 from .scaled_residual import BELOW_NOISE, COMPLEMENTARITY_SHARE, DOMINANT, LARGE_RESIDUAL, allowance
 
-# Data as small as this may be what rounding left of a zero. It is, if scaled it stays that far below the rest.
+# Data as small as this may be what rounding left of a zero. It is, if scaled it stays far below the rest.
 RESIDUE, _OUTLIER = 1e-11, 1e-4
 
 

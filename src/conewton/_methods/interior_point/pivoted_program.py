@@ -19,7 +19,7 @@ from ..affine.forms import Handover, release_system
 from ..monitor import Monitor, Outcome
 from ..stages import Context
 from .pivoted_path import Restatement, follow_pivoted
-from .rounding import accept_if_rounded
+from .rounding import accept_if_rounded, is_within_reach
 
 # With pivoting, a factorization that costs more than this without would take seconds.
 _MOST_OPERATIONS = 3e8
@@ -34,6 +34,9 @@ def solve_pivoted(context: Context) -> Outcome | None:
         max(context.shared(Handover).operations, _ENTRY_OPERATIONS * _block_entries(problem))
         > _MOST_OPERATIONS
     ):
+        return None
+    # With semidefinite blocks its steps are dear, and gain no digit that the earlier paths could not.
+    if problem.cones.psd and is_within_reach(monitor):
         return None
     release_system(context)
     form = _Program(problem)

@@ -29,10 +29,10 @@ from ..smoothing.affine_steps import polish_iterate
 from ..stages import Context
 from .choice import new_path
 from .program_path import PathEnd
-from .rounding import accept, accept_if_rounded
+from .rounding import accept, accept_if_rounded, is_within_reach
 
 # A path gains some eight decades of scale. One that succeeds is short, and gains in nearly every step.
-_MOST_PATHS, _MOST_STEPS, _PATIENCE = 5, 60, 5
+_MOST_PATHS, _MOST_STEPS, _PATIENCE = 5, 100, 5
 # Sizes get a path of their own only if they differ by this factor from all that have had one.
 _NEW_SIZES = 1e3
 _NEAR = 1e3  # A point whose scaled error is a larger multiple of tol is not worth the test.
@@ -44,15 +44,16 @@ def follow_rescaled_path(context: Context) -> None:
     A, b = maps.factors(scipy.sparse.csr_array(problem.A)), maps.factors(problem._finite_b)
     fitted = fit_sizes(maps, problem.P, A, b, problem.c)
     waiting = [fitted] if end is None else [sizes_at(maps, A, b, end.x, fitted), fitted]
-    tried = [Sizes(np.ones(len(b)), np.ones(len(problem.c)))]
-    while waiting and len(tried) <= _MOST_PATHS:
+    tried: list[Sizes] = []
+    while waiting and len(tried) < _MOST_PATHS and not (tried and is_within_reach(monitor)):
         sizes = waiting.pop()
         if not all(_NEW_SIZES < _distance(maps, sizes, old) < np.inf for old in tried):
             continue
         release_system(context)
         tried.append(sizes)
-        system = _RescaledProgram(problem, maps, A, b, sizes)
+        system = _RescaledProgram(problem, maps, A, b, sizes, is_fitted=sizes is fitted)
         path = new_path(system.equations)
+        path.is_conservative = True
         with _keeping_the_better(monitor):
             path.follow(system, monitor, _MOST_STEPS, patience=_PATIENCE)
             monitor.confirm()
@@ -89,12 +90,21 @@ def _keeping_the_better(monitor: Monitor) -> Iterator[None]:
 class _RescaledProgram(ScaledSystem):
     """Its iterates are judged on the user's program. A and b are in factor coordinates."""
 
-    def __init__(self, problem: ConeProgram, maps: Automorphisms, A: Sparse, b: Vector, sizes: Sizes) -> None:
+    def __init__(
+        self,
+        problem: ConeProgram,
+        maps: Automorphisms,
+        A: Sparse,
+        b: Vector,
+        sizes: Sizes,
+        *,
+        is_fitted: bool,
+    ) -> None:
         self._problem, self._maps, self._data = problem, maps, (A, b)
         # Powers of four, so that nothing is rounded, nor are their geometric means.
         self._rows, self._columns = (4.0 ** np.round(0.5 * np.log2(part)) for part in sizes[:2])
         self._division = maps.division(self._rows)
-        self._inner = ScaledProgram(self._restated(self._division, self._columns))
+        self._inner = ScaledProgram(self._restated(self._division, self._columns), second_attempt=is_fitted)
         self.equations = self._inner.equations
         self._best, self._least_error = Point(np.zeros(0)), np.inf
 
@@ -139,7 +149,7 @@ class _RescaledProgram(ScaledSystem):
 
     def _restated(self, division: Sparse, columns: Vector) -> ConeProgram:
         problem, scale = self._problem, scipy.sparse.diags_array(columns)
-        A, b = (self._maps.plain(division @ rows) for rows in self._data)
+        A, b = (self._maps.unmixed(division @ rows) for rows in self._data)
         b[problem._vacuous_rows] = np.inf
         restated = ConeProgram(columns * problem.c, A @ scale, b, problem.cones)
         if problem.P is not None:  # It has been tested for convexity.

@@ -1,27 +1,33 @@
 """The end of a solve whose point misses the test by no more than the rounding of its own terms.
 
-A stock that grows to 1e12 satisfies its rows to 1e-4 at best, and no restart can change that. The allowance is
-granted only once a path has ended, so that a point which can do without it does.
+A stock that grows to 1e12 satisfies its rows to 1e-4 at best, and no restart can change that. The allowance
+is granted only once a path has ended, so that a point which can do without it does.
 """
 
 from ..._problems.base import Answer, Point
 from ..._termination.cone_program import ProgramCriterion
+from ..monitor import Monitor
 from ..stages import Context
 from .diagnosis import diagnose
 from .program_path import PathEnd
 
+_WITHIN_REACH = 100.0  # As a multiple of tol.
+
+
+def is_within_reach(monitor: Monitor) -> bool:
+    """Whether the best point is so nearly right that its sizes are not what stops the steps."""
+    best = monitor.best_answer()
+    is_near = monitor.tol < best.residual <= _WITHIN_REACH * monitor.tol
+    return is_near and monitor.criterion.is_nearly_right(best, monitor.tol)
+
 
 def accept_rounding(context: Context) -> None:
     monitor, end = context.monitor, context.shared(PathEnd)
-    accept_best(context)
+    best = monitor.best_answer()
+    if not monitor.best_fails_when_scaled:
+        accept_if_rounded(context, Point(best.x, None, best.z))
     if end.point is not None and end.scaled_error <= monitor.tol:
         accept_if_rounded(context, end.point)
-
-
-def accept_best(context: Context) -> None:
-    best = context.monitor.best_answer()
-    if not context.monitor.best_fails_when_scaled:
-        accept_if_rounded(context, Point(best.x, None, best.z))
 
 
 def accept_if_rounded(context: Context, point: Point) -> None:
