@@ -40,7 +40,10 @@ def program_errors(problem: Any, x: Any, y: Any, z: Any) -> dict[str, float]:
         row_sizes = np.maximum(abs(b), abs(A) @ abs(x))
         column_sizes = np.maximum(abs(c), abs(A).T @ abs(z) + (0.0 if P is None else abs(P) @ abs(x)))
         row_sizes = _largest_by_cone(problem.cones, row_sizes)
-        gap, gap_terms = x @ Px + c @ x + b @ z, abs(x) @ column_sizes + abs(b) @ abs(z)
+        # Far out along a second-order cone's edge, the last digit of z is worth more than the whole gap.
+        first = problem.cones.zero + problem.cones.nonneg
+        soc = slice(first, first + sum(problem.cones.soc))
+        gap, gap_terms = x @ Px + c @ x + b @ z, abs(c) @ abs(x) + 0.01 * row_sizes[soc] @ abs(z[soc])
         primal, dual = _unrounded(Ax + y - b, row_sizes), _unrounded(Px + c + Atz, column_sizes)
         return {
             "cones": max(_relative(y - given_y, y), _relative(z - given_z, z)),
@@ -147,8 +150,8 @@ def _largest_by_cone(cones: Any, sizes: np.ndarray) -> np.ndarray:
 
 
 def _unrounded(error: Any, terms: Any) -> Any:
-    """What the rounding of its terms does not explain of an error."""
-    return np.maximum(abs(error) - ROUNDING * terms, 0.0)
+    """Zero where the rounding of its terms explains an error."""
+    return np.where(abs(error) <= ROUNDING * terms, 0.0, error)
 
 
 def _by_entry(residual: np.ndarray, sizes: np.ndarray) -> float:

@@ -5,6 +5,7 @@ After this import, ``problem.solve(solver="CONEWTON")`` works, and so does ``sol
 
 # ruff: noqa: E402  (a missing extra is reported before CVXPY is imported)
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -45,6 +46,10 @@ _CVXPY_OPTIONS = ("use_quad_obj", "solver_verbose")
 _ROUNDING = 1e-4
 
 _Value = TypeVar("_Value")
+
+
+class _FailureWarning(UserWarning, SolverError):  # type: ignore[misc]
+    """CVXPY's own error gives no reason. Where warnings are errors, this one is caught in its place."""
 
 
 class _LastSolve(NamedTuple):
@@ -151,6 +156,8 @@ class ConeNewton(internals.SolverOverCones):
             settings.NUM_ITERS: solution.iterations,
             settings.EXTRA_STATS: solution,
         }
+        if status == settings.SOLVER_ERROR:
+            warnings.warn(f"CONEWTON failed: {solution.message}", _FailureWarning, stacklevel=2)
         if status in (settings.UNBOUNDED, settings.SOLVER_ERROR):
             return failure_solution(status, statistics)
         duals = internals.dual_values(np.asarray(solution.z), inverse_data)

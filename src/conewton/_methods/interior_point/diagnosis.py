@@ -34,7 +34,7 @@ def diagnose(context: Context) -> Outcome | None:
 
 
 def certify_infeasible(context: Context) -> None:
-    _ask_feasible(context)
+    context.monitor.is_feasible = _ask_feasible(context) == Status.SOLVED
 
 
 def _ask_feasible(context: Context) -> Status | None:
