@@ -14,7 +14,7 @@ from ._messages import message_for
 from ._methods.base import PublishedMethod
 from ._methods.choice import choose_engine, load_route
 from ._methods.monitor import Monitor, Outcome
-from ._problems.base import Point, Problem
+from ._problems.base import Answer, Point, Problem
 from ._result import Iteration, Result, Status
 from ._validation import as_vector
 
@@ -176,7 +176,7 @@ class Solver:
                 status, answer = monitor.certificate
             else:
                 answer = monitor.best_answer(first)
-                status = _judge(ending.status, answer.residual, monitor)
+                status = _judge(ending.status, answer, monitor)
             sense = monitor.criterion.stationarity(answer, monitor.tol) if status == Status.SOLVED else None
         if status == Status.SOLVED:
             self._start = Point(
@@ -269,10 +269,13 @@ def _is_interrupt(error: BaseException | None) -> bool:
     return isinstance(error, KeyboardInterrupt)
 
 
-def _judge(ending: Status | None, residual: float, monitor: Monitor) -> Status:
+def _judge(ending: Status | None, answer: Answer, monitor: Monitor) -> Status:
     """The status, for which only the residual on the user's data can say `solved`."""
-    if residual <= monitor.tol and not monitor.best_fails_when_scaled:
+    if answer.residual <= monitor.tol and not monitor.best_fails_when_scaled:
         return Status.SOLVED
     if ending is None or ending in (Status.SOLVED, Status.STALLED, Status.INACCURATE):
-        return Status.INACCURATE if residual <= min(_NEARLY_SOLVED * monitor.tol, 1e-2) else Status.STALLED
+        is_near = answer.residual <= min(_NEARLY_SOLVED * monitor.tol, 1e-2)
+        if is_near and monitor.criterion.is_nearly_right(answer, monitor.tol):
+            return Status.INACCURATE
+        return Status.STALLED
     return ending

@@ -54,6 +54,7 @@ class Monitor:
         self.best_scaled_error = 0.0
         self._best: Point | Answer | None = None
         self.certificate: tuple[Status, Answer] | None = None
+        self.is_feasible = False  # Whether some point has been found to satisfy the constraints.
         self._verbose = verbose
         self._callback = callback
         self._began = time.perf_counter()

@@ -25,6 +25,10 @@ class Criterion(ABC, Generic[_Problem]):
         """Whether an answer whose residual is within `tol` fails the scale-invariant check."""
         return False
 
+    def is_nearly_right(self, answer: Answer, tol: float) -> bool:
+        """Whether an answer whose residual is near `tol` has a few digits when scaled too."""
+        return True
+
     def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         """The error of each row and of each variable's condition, where they can be told apart."""
         return None, None

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._problems.cone_program import NO_BOUND, ConeProgram
-from ..._termination.componentwise import program_errors, program_terms
-from ..._termination.scaled_residual import _screen
+from ..._termination.componentwise import program_terms
+from ..._termination.scaled_residual import measure_program
 from ..._types import Dense, Indices, Vector
 from .dual_steps import DualSteps
 
@@ -32,6 +32,7 @@ class MeasuredSteps(DualSteps):
         program_terms(P, A, b, x, z, lines, y)
         for row in range(len(b)):
             y[row] = max(y[row], 0.0) if row >= self.equations else 0.0
-        value, residual = program_errors(c, b, self._block_starts, x, y, z, lines)
-        grounds = _screen(P, A, c, b, self.equations, self._block_starts, x, y, z, tol, lines)
-        return first, error, factorizations, value, math.inf if grounds else residual
+        value, residual, certain = measure_program(
+            P, A, c, b, self.equations, 0, self._block_starts, x, y, z, tol, lines
+        )
+        return first, error, factorizations, value, residual if certain or residual > tol else math.inf

@@ -50,12 +50,6 @@ def release_system(context: Context) -> None:
     context.kept(_Kept).system = None
 
 
-def restate_program(context: Context) -> None:
-    """Replace the system by that of a second attempt."""
-    release_system(context)
-    context.kept(_Kept).system = ScaledProgram(context.problem, second_attempt=True)
-
-
 def _in_form(form: Any, context: Context, cold: bool) -> ScaledSystem:
     kept, handover = context.kept(_Kept), context.shared(Handover)
     if not isinstance(kept.system, form):

@@ -17,8 +17,8 @@ from ..._linalg.vectors import fill, max_norm, set_multiple, set_products
 from ..._problems.cone_program import NO_BOUND, ConeProgram
 from ..._problems.convexity import CONVEX, UNDECIDED, survey
 from ..._scaling.cone_program import ScaleFactors
-from ..._termination.componentwise import program_errors, program_terms
-from ..._termination.scaled_residual import _screen
+from ..._termination.componentwise import program_terms
+from ..._termination.scaled_residual import measure_program
 from ..._types import Dense, Indices, Vector
 from ..affine.equations import ProgramEquations
 from ..affine.stepper import MOST_AT_ONCE
@@ -39,6 +39,7 @@ class CompiledProgram(Compiled):
     _definite: DefiniteTest
     _is_convex: bool  # Whether the values in `_P` are known to be.
     _zero: int
+    _soc: int
     _starts: Indices
     # The user's data, where a row without a bound is ``0 <= 1``, and then the scaled matrices.
     _P: Rows
@@ -51,6 +52,7 @@ class CompiledProgram(Compiled):
 
     def __init__(self, P: Rows, A: Rows, layout: Layout) -> None:
         size, self._zero, self._starts = len(P.pointers) - 1, layout.zero, layout.block_starts
+        self._soc = layout.soc_count
         self._P, self._A, self._scaled_P, self._scaled_A = (
             Rows(rows.pointers.copy(), rows.columns.copy(), np.zeros(len(rows.values)))
             for rows in (P, A, P, A)
@@ -157,8 +159,10 @@ class CompiledProgram(Compiled):
         cones.settle(y, z)
         program_terms(self._P, rows, self._b, x, z, work, y)
         cones.settle(y, z)
-        self.objective, self.residual = program_errors(self._c, self._b, self._starts, x, y, z, work)
-        if _screen(self._P, rows, self._c, self._b, self._zero, self._starts, x, y, z, tol, work):
+        self.objective, self.residual, certain = measure_program(
+            self._P, rows, self._c, self._b, self._zero, self._soc, self._starts, x, y, z, tol, work
+        )
+        if not certain:
             self.residual = max(self.residual, 2.0 * tol)
         for row in range(self._zero, self._starts[0]):
             if b[row] >= NO_BOUND:
