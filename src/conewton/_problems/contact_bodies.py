@@ -1,16 +1,24 @@
 """The bodies of a contact problem in global form, and the inverse of their mass matrix."""
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .._types import Sparse, Vector
+from .._jit import kernel
+from .._linalg import small_lu
+from .._linalg.vectors import max_norm
+from .._types import Dense, Integers, Matrix, Sparse, Vector
+from .._validation import as_vector
 
 # A matrix whose diagonal blocks are no larger, such as the mass matrix of rigid bodies, is inverted.
 _LARGEST_INVERTED_BLOCK = 64
 _COLUMNS_AT_ONCE = 64
+# Up to this many freedoms and entries of H, dense arithmetic costs less than SciPy's calls on sparse arrays.
+_MOST_DENSE_FREEDOMS, _MOST_DENSE_ENTRIES = 128, 100_000
+_Q = "H' inv(M) f + w"
 
 
 class Inverse:
@@ -43,9 +51,6 @@ class Inverse:
 
     def __matmul__(self, other: Vector) -> Vector:
         return self._factors.solve(other) if self.explicit is None else self.explicit @ other
-
-    def transposed_times(self, vector: Vector) -> Vector:
-        return self._factors.solve(vector, "T") if self.explicit is None else vector @ self.explicit
 
     def between(self, columns: Sparse) -> Sparse:
         """``columns' inverse columns``."""
@@ -102,18 +107,108 @@ def narrow(matrix: Sparse) -> Sparse:
     return matrix
 
 
-class Bodies:
+class SparseBodies:
     """The matrices of ``Mv = Hr + f`` and ``u = H'v + w``, both in compressed rows."""
 
-    def __init__(self, M: Sparse, H: Sparse, inverse: Inverse) -> None:
-        self.M, self.H, self.inverse = M, H, inverse
-        self.jacobian = H.T.tocsr()
+    is_dense = False
+
+    def __init__(self, M: Matrix, H: Matrix, inverse: Inverse | None = None) -> None:
+        self.stated, self.M, self.H = (M, H), as_sparse(M), as_sparse(H)
+        self.inverse, self.jacobian = inverse or Inverse(self.M, "M"), self.H.T.tocsr()
+        squares = np.square(self.H.data) * np.repeat(_lumped(self.M), np.diff(self.H.indptr))
         # The diagonal of W if M is diagonal, and otherwise a stand-in of its size.
-        masses = np.abs(M.diagonal())
-        lumped = np.divide(1.0, masses, out=np.zeros(len(masses)), where=masses > 0.0)
-        squares = np.square(H.data) * np.repeat(lumped, np.diff(H.indptr))
-        self.mobility = np.bincount(H.indices, squares, H.shape[1]).astype(np.float64)
+        self.mobility = np.bincount(self.H.indices, squares, H.shape[1]).astype(np.float64)
+
+    @property
+    def sparse(self) -> "SparseBodies":
+        return self
 
     def motion(self, reactions: Vector) -> Vector:
         """What reactions add to the bodies' velocities."""
         return self.inverse @ (self.H @ reactions)
+
+    def without_reactions(self, f: Vector, w: Vector) -> tuple[Vector, Vector]:
+        """v and u."""
+        velocities = self.inverse.checked(self.inverse @ f)
+        return velocities, as_vector(self.jacobian @ velocities + w, _Q)
+
+    def delassus(self) -> Sparse:
+        return self.inverse.between(self.H)
+
+
+class DenseBodies:
+    """The same for a small mechanism, in dense arrays."""
+
+    is_dense = True
+
+    def __init__(self, M: Matrix, H: Matrix) -> None:
+        self.stated = M, H
+        self.M, self.H = (each if type(each) is np.ndarray else each.toarray() for each in self.stated)
+        self._factors, self._swaps = self.M.copy(), np.empty(len(self.M), np.int64)
+        if not small_lu.factor(self._factors, self._swaps):
+            raise ValueError("M is singular")
+
+    @cached_property
+    def sparse(self) -> SparseBodies:
+        return SparseBodies(*self.stated)
+
+    @cached_property
+    def jacobian(self) -> Dense:
+        return self.H.T.copy()
+
+    @cached_property
+    def mobility(self) -> Vector:
+        return _lumped(self.M) @ np.square(self.H)
+
+    def motion(self, reactions: Vector) -> Vector:
+        return self._solve(self.H @ reactions)
+
+    def without_reactions(self, f: Vector, w: Vector) -> tuple[Vector, Vector]:
+        v, u = f.copy(), w.copy()
+        if not move_freely(self._factors, self._swaps, self.H, v, u):
+            if not np.isfinite(v).all():
+                raise ValueError("M is singular")
+            as_vector(u, _Q)
+        return v, u
+
+    def delassus(self) -> Sparse:
+        motions = np.reshape([self._solve(row.copy()) for row in self.jacobian], self.jacobian.shape)
+        return as_sparse(self.jacobian @ motions.T)
+
+    def _solve(self, forces: Vector) -> Vector:
+        small_lu.solve(self._factors, self._swaps, forces)
+        return forces
+
+
+Bodies = SparseBodies | DenseBodies
+
+
+def bodies_of(M: Matrix, H: Matrix, old: Bodies | None = None) -> Bodies:
+    """From validated matrices, with what `old` has computed from the same ones."""
+    if old is not None and old.stated[0] is M:
+        if old.stated[1] is H:
+            return old
+        if isinstance(old, SparseBodies):
+            return SparseBodies(M, H, old.inverse)
+    freedoms, size = H.shape
+    is_small = 0 < freedoms <= _MOST_DENSE_FREEDOMS and freedoms * size <= _MOST_DENSE_ENTRIES
+    return DenseBodies(M, H) if is_small else SparseBodies(M, H)
+
+
+@kernel(reorder=True)
+def move_freely(factors: Dense, swaps: Integers, H: Dense, v: Vector, u: Vector) -> bool:
+    """Turn f into v and w into u, with the factors of M. False unless both are finite."""
+    small_lu.solve(factors, swaps, v)
+    for freedom in range(len(v)):
+        for row in range(len(u)):
+            u[row] += H[freedom, row] * v[freedom]
+    return max(max_norm(v), max_norm(u)) < math.inf
+
+
+def as_sparse(matrix: Matrix) -> Sparse:
+    return scipy.sparse.csr_array(matrix) if isinstance(matrix, np.ndarray) else matrix
+
+
+def _lumped(M: Matrix) -> Vector:
+    masses = np.abs(M.diagonal())
+    return np.divide(1.0, masses, out=np.zeros(len(masses)), where=masses > 0.0)

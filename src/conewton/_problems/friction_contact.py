@@ -1,5 +1,6 @@
-"""Unilateral contact with Coulomb friction, in the local and global forms of FCLIB."""
+"""Unilateral contact with Coulomb friction, and joints, in the local and global forms of FCLIB."""
 
+import math
 from functools import cached_property
 from typing import Any, Self
 
@@ -7,21 +8,25 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from .._cones.contact_rows import FRICTIONS, ContactRows
 from .._cones.layout import Layout
 from .._result import Result
-from .._types import Dense, Matrix, Sparse, Vector
+from .._types import Matrix, Sparse, Vector
 from .._validation import as_matrix, as_vector
 from .base import Checksum, ComplementaritySystem, Point, Problem
-from .contact_bodies import Bodies, Inverse
+from .contact_bodies import Bodies, as_sparse, bodies_of
+from .contact_input import checked_rows, label_places, number_or_vector, one_for_each
+
+_OF_BODIES = ("M", "H", "f", "w")
 
 
 class FrictionContact(Problem):
     """Find reactions `r` and velocities ``u = Wr + q`` that obey Coulomb's law at every contact.
 
-    Each contact has 2 or 3 rows, the normal one first. It opens (r = 0, u_N >= 0), sticks (u = 0,
-    ``|r_T| <= mu r_N``) or slides (u_N = 0, ``r_T = -mu r_N u_T / |u_T|``). The result has r in `x` and u in
-    `y`. The residual is the larger of FCLIB's, the 2-norm of the natural map over that of `q`, and the
-    worst error of one contact beside its own terms.
+    The rows are those of the joints, and then those of each contact, the normal one first. A contact opens
+    (r = 0, u_N >= 0), sticks (u = 0, ``|r_T| <= mu r_N``) or slides (u_N = 0, ``r_T = -mu r_N u_T / |u_T|``).
+    The result has r in `x` and u in `y`. The residual is the larger of FCLIB's, the 2-norm of the natural map
+    over that of `q`, and the worst error of one contact or joint beside its own terms.
 
     Parameters
     ----------
@@ -30,12 +35,21 @@ class FrictionContact(Problem):
     q : array_like, shape (n,)
         The velocities without reactions.
     mu : array_like or float
-        The friction coefficient of each contact, 0 or more, or one number for all.
+        The coefficient of sliding friction of each contact, 0 or more, or one number for all.
     dimension : {2, 3}, optional
-        That of space. Needed only if the coefficients are single numbers and n fits both.
-    mu_rolling : array_like or float, optional
-        The coefficients of rolling friction. Each contact then has 3 or 5 rows: the normal one, the sliding
-        ones, and as many rolling ones, which obey the same law with ``|r_R| <= mu_rolling r_N``.
+        That of space. Needed only where the rows fit both; `sizes` are taken for 3D unless one is 2.
+    mu_rolling, mu_torsion : array_like or float, optional
+        The coefficients of rolling and of torsional friction, which obey the same law on rows of their own.
+    joints : int
+        The number of rows at the top that have u = 0 while r is within `joint_bound` of zero.
+    joint_bound : array_like or float
+        Infinite for a joint, and finite for dry friction or a motor. On the bound, u opposes r.
+    sizes : array_like, optional
+        The rows of each contact. In 3D: 1 (normal only), 3 (and sliding), 4 (sliding, torsion), 5 (sliding,
+        rolling) or 6 (sliding, torsion, rolling). In 2D: 1, 2, or 3 with rolling. By default each contact has
+        the rows of every coefficient given. A coefficient that a contact has no rows for is ignored.
+    compliance : array_like or float
+        Added to the diagonal of `W`, 0 or more. The attribute `W` is without it.
 
     Examples
     --------
@@ -47,12 +61,17 @@ class FrictionContact(Problem):
     """
 
     _kind = "FrictionContact"
-    _fixed = ("dimension",)
     mu: Vector
+    compliance: Vector
     f: Vector
     w: Vector
-    _bodies: Bodies | None = None
     mu_rolling: Vector | None = None
+    mu_torsion: Vector | None = None
+    joint_bound: Vector = np.zeros(0)
+    _rows: ContactRows
+    _parameters: Vector  # In the order of `ContactRows`.
+    _bodies: Bodies | None = None
+    _free_velocities: Vector
 
     def __init__(
         self,
@@ -62,10 +81,16 @@ class FrictionContact(Problem):
         *,
         dimension: int | None = None,
         mu_rolling: ArrayLike | None = None,
+        mu_torsion: ArrayLike | None = None,
+        joints: int = 0,
+        joint_bound: ArrayLike = math.inf,
+        sizes: ArrayLike | None = None,
+        compliance: ArrayLike = 0.0,
     ) -> None:
-        self.q = as_vector(q, "q")
-        self.W = as_matrix(W, "W", (len(self.q), len(self.q)))
-        self._set_friction("q", len(self.q), mu, mu_rolling, dimension)
+        held = self.__dict__
+        size = len(held.setdefault("q", as_vector(q, "q")))
+        held["W"] = as_matrix(W, "W", (size, size))
+        self._set_law("q", (mu, mu_torsion, mu_rolling), dimension, joints, joint_bound, sizes, compliance)
         self._seal()
 
     @classmethod
@@ -79,6 +104,11 @@ class FrictionContact(Problem):
         *,
         dimension: int | None = None,
         mu_rolling: ArrayLike | None = None,
+        mu_torsion: ArrayLike | None = None,
+        joints: int = 0,
+        joint_bound: ArrayLike = math.inf,
+        sizes: ArrayLike | None = None,
+        compliance: ArrayLike = 0.0,
     ) -> Self:
         """The problem with ``Mv = Hr + f`` and ``u = H'v + w``, whose result also has v in `z`.
 
@@ -90,11 +120,11 @@ class FrictionContact(Problem):
         M : array_like or sparse, shape (m, m)
             The mass matrix, which must be regular.
         H : array_like or sparse, shape (m, n)
-            The transposed contact Jacobian.
+            The transposed Jacobian of the joints and contacts.
         f : array_like, shape (m,)
             The momenta without reactions.
         w : array_like, shape (n,)
-            The contact velocities while the bodies are at rest.
+            The velocities u while the bodies are at rest.
 
         Examples
         --------
@@ -105,20 +135,51 @@ class FrictionContact(Problem):
         array([0. , 1.5])
         """
         problem = cls.__new__(cls)
-        problem.f, problem.w = as_vector(f, "f"), as_vector(w, "w")
-        problem._set_friction("w", len(problem.w), mu, mu_rolling, dimension)
-        size = len(problem.f)
-        problem._set_bodies(_sparse(M, "M", (size, size)), _sparse(H, "H", (size, len(problem.w))))
+        held = problem.__dict__
+        held["f"], held["w"] = as_vector(f, "f"), as_vector(w, "w")
+        problem._set_law("w", (mu, mu_torsion, mu_rolling), dimension, joints, joint_bound, sizes, compliance)
+        freedoms, size = len(held["f"]), len(held["w"])
+        problem._set_bodies(as_matrix(M, "M", (freedoms, freedoms)), as_matrix(H, "H", (freedoms, size)))
         problem._seal()
         return problem
 
-    @cached_property
+    @property
     def W(self) -> Matrix:
         """The Delassus matrix, ``H' inv(M) H`` in the global form."""
-        assert self._bodies is not None
-        W = self._bodies.inverse.between(self._bodies.H)
-        self._checked = {**self._checked, "W": Checksum.of(W)}
-        return W
+        problem = self if self._bodies is None else self._current()
+        if problem._bodies is not None and "W" not in problem.__dict__:
+            problem._watch("W", problem._bodies.delassus())
+        return problem.__dict__["W"]
+
+    @property
+    def q(self) -> Vector:
+        """The velocities without reactions, ``H' inv(M) f + w`` in the global form."""
+        return (self if self._bodies is None else self._current())._q
+
+    @cached_property
+    def M(self) -> Sparse:
+        """The mass matrix of the global form, as a sparse array."""
+        return self._shown("M")
+
+    @cached_property
+    def H(self) -> Sparse:
+        """The transposed Jacobian of the global form, as a sparse array."""
+        return self._shown("H")
+
+    @property
+    def dimension(self) -> int:
+        """That of space."""
+        return self._rows.dimension
+
+    @property
+    def joints(self) -> int:
+        """The number of their rows."""
+        return self._rows.joints
+
+    @property
+    def sizes(self) -> Any:
+        """The rows of each contact."""
+        return self._rows.sizes
 
     def start_from(self, result: Result, before: ArrayLike, now: ArrayLike) -> Vector:
         """A start from the result of an earlier time step, since which contacts have come and gone.
@@ -126,7 +187,7 @@ class FrictionContact(Problem):
         Parameters
         ----------
         result : Result
-            That of the earlier problem.
+            That of the earlier problem. The joints keep their reactions if they are as many as before.
         before, now : array_like
             A label for each contact of that problem and of this one: a number, a string, or a row of them,
             such as the two bodies. A contact keeps the reaction of its label, and a new one has none.
@@ -142,92 +203,174 @@ class FrictionContact(Problem):
         """
         if not isinstance(result, Result):
             raise TypeError(f"result must be the Result of a solve, not {type(result).__name__}")
-        rows = self._rows
-        if len(result.x) % rows:
-            raise ValueError(f"result has {len(result.x)} reactions, but a contact here has {rows} rows")
-        places = _places(before, "before", len(result.x) // rows)
-        sources = [places.get(label, -1) for label in _places(now, "now", len(self.mu))]
-        return np.append(result.x, np.zeros(rows)).reshape(-1, rows)[sources].ravel()
+        new, old = self._rows, vars(result).get("_rows") or self._rows_like(len(result.x))
+        places = label_places(before, "before", len(old.sizes))
+        sources = np.array([places.get(label, -1) for label in label_places(now, "now", len(new.sizes))], int)
+        start, kept = np.zeros(new.size), np.flatnonzero(sources >= 0)
+        if old.joints == new.joints:
+            start[: new.joints] = result.x[: new.joints]
+        (first, size, _), (source, was, _) = (
+            new.groups[new.joints + kept].T,
+            old.groups[old.joints + sources[kept]].T,
+        )
+        # A contact that has changed its size keeps the normal and sliding rows that it still has.
+        counts = np.where(size == was, size, np.minimum(np.minimum(size, was), new.dimension))
+        contacts, offsets = np.nonzero(np.arange(new.height) < counts[:, None])
+        start[first[contacts] + offsets] = result.x[source[contacts] + offsets]
+        return start
 
     def __repr__(self) -> str:
-        rolling = "" if self.mu_rolling is None else ", with rolling friction"
-        return f"<FrictionContact: {len(self.mu)} contacts in {self.dimension}D{rolling}>"
-
-    @property
-    def _rows(self) -> int:
-        """Of one contact."""
-        return self.dimension if self.mu_rolling is None else 2 * self.dimension - 1
-
-    @property
-    def _friction(self) -> Dense:
-        """A row for each contact, with `mu` and any `mu_rolling`."""
-        if self.mu_rolling is None:
-            return self.mu.reshape(-1, 1)
-        return np.column_stack([self.mu, self.mu_rolling])
-
-    @property
-    def _data(self) -> tuple[str, ...]:  # type: ignore[override]
-        bodies = () if self._bodies is None else ("M", "H", "f", "w")
-        return *bodies, "W", "q", "mu", *(() if self.mu_rolling is None else ("mu_rolling",))
-
-    def _set_friction(self, name: str, size: int, mu: Any, mu_rolling: Any, dimension: int | None) -> None:
-        given = {"mu": mu} if mu_rolling is None else {"mu": mu, "mu_rolling": mu_rolling}
-        vectors = {key: as_vector(value, key) for key, value in given.items()}
-        counts = {
-            key: len(vector) for key, vector in vectors.items() if len(vector) != 1 or np.ndim(given[key])
+        extras = {
+            f"{self.joints} joint rows": self.joints,
+            "torsion": self.mu_torsion is not None,
+            "rolling friction": self.mu_rolling is not None,
         }
-        self.dimension = _dimension(name, size, len(given), counts, dimension)
-        count = size // (1 + len(given) * (self.dimension - 1))
-        for key, vector in vectors.items():
-            setattr(self, key, _coefficients(vector if key in counts else vector.repeat(count), key, count))
+        listed = " and ".join(name for name, is_there in extras.items() if is_there)
+        contacts = f"{len(self.sizes)} contacts in {self.dimension}D"
+        return f"<FrictionContact: {contacts}{listed and ', with '}{listed}>"
 
-    def _set_bodies(self, M: Sparse, H: Sparse) -> None:
-        old = self._bodies
-        if old is None or old.M is not M or old.H is not H:
-            self._bodies = Bodies(M, H, old.inverse if old is not None and old.M is M else Inverse(M, "M"))
-            vars(self).pop("W", None)
-        assert self._bodies is not None
-        self.M, self.H, inverse = M, H, self._bodies.inverse
-        self._free_velocities = inverse.checked(inverse @ self.f)
-        self.q = as_vector(self._bodies.jacobian @ self._free_velocities + self.w, "H' inv(M) f + w")
+    def __setattr__(self, name: str, value: Any) -> None:
+        if (
+            name in (*_OF_BODIES, *FRICTIONS, "joint_bound", "dimension", "joints", "sizes")
+            and name not in self._data
+        ):
+            raise AttributeError(f"{name} of this FrictionContact cannot be replaced: state a new problem")
+        self.__dict__[name] = value
+
+    @property
+    def _q(self) -> Vector:
+        return self.__dict__["q"]
+
+    @property
+    def _parameter_names(self) -> tuple[str, ...]:
+        return ("joint_bound", *self._rows.frictions) if self._rows.joints else self._rows.frictions
+
+    @property
+    def _given_dense(self) -> frozenset[str]:
+        """Which of M and H were last given as dense arrays."""
+        stated = () if self._bodies is None else zip("MH", self._bodies.stated, strict=True)
+        return frozenset(name for name, matrix in stated if isinstance(matrix, np.ndarray))
+
+    def _set_law(
+        self,
+        name: str,
+        frictions: tuple[Any, ...],
+        dimension: Any,
+        joints: Any,
+        bound: Any,
+        sizes: Any,
+        compliance: Any,
+    ) -> None:
+        held, given = self.__dict__, {"mu": number_or_vector(frictions[0], "mu")}
+        for key, value in zip(FRICTIONS[1:], frictions[1:], strict=True):
+            if value is not None:
+                given[key] = number_or_vector(value, key)
+        size = len(held[name])
+        held["_rows"] = rows = checked_rows(name, size, given, dimension, joints, sizes)
+        for key, value in given.items():
+            held[key] = one_for_each(value, key, len(rows.sizes))
+        if joints or bound is not math.inf:
+            self._replace("joint_bound", bound)
+        held["compliance"] = one_for_each(number_or_vector(compliance, "compliance"), "compliance", size)
+        names = self._parameter_names
+        held["_data"] = *(_OF_BODIES if name == "w" else ()), "W", "q", *names, "compliance"
+        held["_parameters"] = held["mu"] if len(names) == 1 else np.concatenate([held[key] for key in names])
+
+    def _set_bodies(self, M: Matrix, H: Matrix) -> None:
+        held, bodies = self.__dict__, bodies_of(M, H, self._bodies)
+        if bodies is not self._bodies:
+            held.pop("W", None)
+        held["_bodies"] = bodies
+        held["_free_velocities"], held["q"] = bodies.without_reactions(held["f"], held["w"])
+
+    def _shown(self, name: str) -> Sparse:
+        if self._bodies is None:
+            raise AttributeError(f"a FrictionContact in local form has no {name}")
+        return self._watch(name, as_sparse(self._bodies.stated["MH".index(name)]))
+
+    def _watch(self, name: str, value: Matrix) -> Matrix:
+        """Hand out a matrix that is made on demand, and notice from now on if it is written to."""
+        self.__dict__.update({name: value, "_checked": {**self._checked, name: Checksum.of(value)}})
+        return value
+
+    def _rows_like(self, size: int) -> ContactRows:
+        """The rows of a result that does not know them, as one from a file: like these, if that tells."""
+        rows, kinds = self._rows, np.unique(self.sizes)
+        if len(kinds) > 1:
+            if size == rows.size:
+                return rows
+            raise ValueError(
+                "result does not tell the sizes of its contacts; pass the one that solve returned"
+            )
+        given = dict.fromkeys(rows.frictions, 0.0)
+        return checked_rows(
+            "result.x", size, given, rows.dimension, rows.joints, kinds[0] if len(kinds) else None
+        )
 
     def _updated(self, **data: Any) -> Self:
-        of_bodies = data.keys() & {"M", "H", "f", "w"}
-        if self._bodies is not None and of_bodies and data.keys() & {"W", "q"}:
+        if unknown := [name for name in data if name not in self._data]:
+            *names, last, optional = self._data
+            listed = f"{', '.join(names)} and {last}, and its {optional}"
+            raise TypeError(f"a FrictionContact has no data named {unknown[0]}; it has {listed}")
+        of_bodies = data.keys() & _OF_BODIES
+        if of_bodies and data.keys() & {"W", "q"}:
             raise TypeError("W and q follow from M, H, f and w: update those of one form only")
-        updated = super()._updated(**data)
-        if of_bodies:
-            updated._set_bodies(updated.M, updated.H)
+        updated = object.__new__(type(self))
+        held = updated.__dict__
+        held.update(self.__dict__)
+        for name, value in data.items():
+            updated._replace(name, value)
+        if self._bodies is not None and "W" in data:  # It is in local form from now on.
+            for name in ("_bodies", *_OF_BODIES):
+                held.pop(name, None)
+            held["_data"] = self._data[len(_OF_BODIES) :]
+        elif self._bodies is not None and of_bodies:
+            stated = zip("MH", self._bodies.stated, strict=True)
+            updated._set_bodies(*(held.pop(name) if name in data else old for name, old in stated))
+        elif self._bodies is not None and "q" in data:
+            held["w"] = held["q"] - self._bodies.jacobian @ self._free_velocities
+        held["_parameters"] = np.concatenate([held[name] for name in self._parameter_names])
         updated._seal()
         return updated
 
     def _replace(self, name: str, value: Any) -> None:
-        if name in ("mu", "mu_rolling"):
-            vector, count = as_vector(value, name), self._checked["mu"].shape[0]
-            setattr(
-                self, name, _coefficients(vector if np.ndim(value) else vector.repeat(count), name, count)
-            )
-        elif name in ("M", "H"):
-            setattr(self, name, _sparse(value, name, self._checked[name].shape))
-        elif name == "W":
-            self.W, self._bodies = as_matrix(value, name, 2 * self._checked["q"].shape), None
+        held, rows = self.__dict__, self._rows
+        if name in ("W", "M", "H"):
+            height = rows.size if name == "W" else self._checked["f"].shape[0]
+            held[name] = as_matrix(value, name, (height, height if name == "M" else rows.size))
+        elif name in ("q", "f", "w"):
+            held[name] = as_vector(value, name, *self._checked[name].shape)
         else:
-            super()._replace(name, value)
-            if name == "q" and self._bodies is not None:
-                self.w = self.q - self._bodies.jacobian @ self._free_velocities
+            count = (
+                rows.size
+                if name == "compliance"
+                else rows.joints
+                if name == "joint_bound"
+                else len(rows.sizes)
+            )
+            held[name] = one_for_each(number_or_vector(value, name, name != "joint_bound"), name, count)
+
+    def _annotate(self, result: Result) -> None:
+        result.__dict__["_rows"] = self._rows
 
     def _start_point(self, start: Point | None) -> Point:
-        return Point(np.zeros(len(self.q)) if start is None else as_vector(start.x, "start", len(self.q)))
+        return Point(
+            np.zeros(self._rows.size) if start is None else as_vector(start.x, "start", self._rows.size)
+        )
 
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """De Saxce's form on standard cones: r = (w_N, mu w_T), and the value is (u_N + mu |u_T|, mu u_T)."""
-        if self.mu_rolling is not None:
-            raise ValueError("the published methods do not take rolling friction; leave method at None")
         dimension, count = self.dimension, len(self.mu)
+        if self.joints or (self.sizes != dimension).any():
+            raise ValueError(
+                "the published methods do not take rolling friction, torsion, joints or contacts of one row; "
+                "leave method at None"
+            )
         weights = np.repeat(self.mu, dimension)
         weights[::dimension] = 1.0
         scaling = scipy.sparse.diags_array(weights)
-        matrix, shift = scaling @ self.W @ scaling, weights * self.q
+        matrix = scaling @ self.W @ scaling + scipy.sparse.diags_array(weights**2 * self.compliance)
+        shift = weights * self.q
         tangents = np.arange(len(weights)).reshape(count, dimension)[:, 1:]
 
         def value(w: Vector) -> Vector:
@@ -252,51 +395,3 @@ class FrictionContact(Problem):
             start=np.divide(start.x, weights, out=np.zeros(len(weights)), where=weights > 0.0),
             point=lambda w: Point(weights * w),
         )
-
-
-def _sparse(value: Any, name: str, shape: tuple[int, int]) -> Sparse:
-    matrix = as_matrix(value, name, shape)
-    return scipy.sparse.csr_array(matrix) if isinstance(matrix, np.ndarray) else matrix
-
-
-def _dimension(name: str, size: int, discs: int, counts: dict[str, int], given: int | None) -> int:
-    """`counts` has the lengths of the coefficients that are not one number for all."""
-    if given is not None and given not in (2, 3):
-        raise ValueError(f"dimension must be 2 or 3; got {given!r}")
-    choices = {1 + discs * (space - 1): space for space in ((2, 3) if given is None else (int(given),))}
-    key, count = next(iter(counts.items()), ("", None))
-    fitting = [rows for rows in choices if (size % rows == 0 if count is None else size == rows * count)]
-    if not fitting:
-        contacts = "" if count is None else f" and {key} has {count}"
-        needed = " or ".join(map(str, choices))
-        raise ValueError(f"{name} has {size} entries{contacts}; {name} needs {needed} for each contact")
-    if len(fitting) > 1 and size:
-        raise ValueError(
-            f"{name} has {size} entries, which fits both 2D and 3D contacts: "
-            "give one mu for each contact, or dimension=2 or dimension=3"
-        )
-    return choices[fitting[-1]]
-
-
-def _coefficients(vector: Vector, name: str, count: int) -> Vector:
-    if len(vector) != count:
-        raise ValueError(f"{name} has {len(vector)} entries; expected {count}")
-    if count and vector[least := vector.argmin()] < 0.0:
-        raise ValueError(f"{name}[{least}] is {vector[least]:g}; it must be 0 or more")
-    return vector
-
-
-def _places(labels: ArrayLike, name: str, count: int) -> dict[Any, int]:
-    """The contact that has each label."""
-    try:
-        array = np.asarray(labels)
-        listed = list(zip(*array.T.tolist(), strict=True)) if array.ndim == 2 else list(array.tolist())
-        places = dict(zip(listed, range(len(listed)), strict=True))
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must list a number, a string or a row of them for each contact") from None
-    if len(listed) != count:
-        raise ValueError(f"{name} has {len(listed)} labels; expected {count}, one for each contact")
-    if len(places) != count:
-        repeated = next(label for place, label in enumerate(listed) if places[label] != place)
-        raise ValueError(f"{name} has the label {repeated!r} twice")
-    return places

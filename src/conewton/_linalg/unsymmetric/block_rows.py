@@ -1,18 +1,16 @@
 """Sparse matrices in dense blocks of one shape."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import Compiled, kernel
 from ..._types import Dense, Indices, Vector
 from ..rows import Rows
 
-# A vector as long as a group of 2, 3 or 5 rows is high, filled up with zeros. It stays in registers.
-Short = tuple[float, float, float, float, float]
+# A vector as long as a group of up to 6 rows is high, filled up with zeros. It stays in registers.
+Short = tuple[float, float, float, float, float, float]
 
 
-class BlockRows(NamedTuple):
+class BlockRows(Compiled):
     """Group i of rows has the columns ``columns[pointers[i]:pointers[i + 1]]``, each with a row of `values`.
 
     The columns come in aligned runs as long as a block is wide, so a block is stored column by column.
@@ -21,6 +19,9 @@ class BlockRows(NamedTuple):
     pointers: Indices
     columns: Indices
     values: Dense
+
+    def __init__(self, pointers: Indices, columns: Indices, values: Dense) -> None:
+        self.pointers, self.columns, self.values = pointers, columns, values
 
 
 @kernel(allocates=True)
@@ -55,55 +56,53 @@ def in_blocks(matrix: Rows, size: int, height: int, width: int) -> tuple[Indices
 @kernel(reorder=True)
 def group_product(matrix: BlockRows, group: int, vector: Vector) -> Short:
     """A group's rows times a vector."""
-    pointers, columns, values = matrix
-    first, end = pointers[np.uint64(group)], pointers[np.uint64(group + 1)]
-    a = b = c = d = e = 0.0
-    if values.shape[1] == 3:
+    columns, values, height = matrix.columns, matrix.values, matrix.values.shape[1]
+    first, end = matrix.pointers[np.uint64(group)], matrix.pointers[np.uint64(group + 1)]
+    a = b = c = 0.0
+    if height == 3:  # The usual height, unrolled.
         for at in range(first, end):
             entry = vector[columns[at]]
             a, b, c = a + values[at, 0] * entry, b + values[at, 1] * entry, c + values[at, 2] * entry
-        return a, b, c, d, e
+        return a, b, c, 0.0, 0.0, 0.0
+    total = a, b, c, 0.0, 0.0, 0.0
     for at in range(first, end):
-        entry = vector[columns[at]]
-        a, b = a + values[at, 0] * entry, b + values[at, 1] * entry
-        if values.shape[1] == 5:
-            c, d, e = c + values[at, 2] * entry, d + values[at, 3] * entry, e + values[at, 4] * entry
-    return a, b, c, d, e
+        total = combine(total, vector[columns[at]], load(values[at], 0, height))
+    return total
 
 
 @kernel(reorder=True)
 def add_group(matrix: BlockRows, group: int, weights: Short, vector: Vector) -> None:
     """Add a group's rows, weighted, to a vector."""
-    pointers, columns, values = matrix
-    first, end = pointers[np.uint64(group)], pointers[np.uint64(group + 1)]
-    a, b, c, d, e = weights
-    if values.shape[1] == 3:
+    columns, values, height = matrix.columns, matrix.values, matrix.values.shape[1]
+    first, end = matrix.pointers[np.uint64(group)], matrix.pointers[np.uint64(group + 1)]
+    if height == 3:
+        a, b, c = weights[0], weights[1], weights[2]
         for at in range(first, end):
             vector[columns[at]] += values[at, 0] * a + values[at, 1] * b + values[at, 2] * c
         return
     for at in range(first, end):
-        total = values[at, 0] * a + values[at, 1] * b
-        if values.shape[1] == 5:
-            total += values[at, 2] * c + values[at, 3] * d + values[at, 4] * e
-        vector[columns[at]] += total
+        vector[columns[at]] += inner(weights, load(values[at], 0, height))
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, inline=True)
 def load(vector: Vector, group: int, height: int) -> Short:
     at = np.uint32(height * group)
-    if height == 5:
-        return vector[at], vector[at + 1], vector[at + 2], vector[at + 3], vector[at + 4]
-    return vector[at], vector[at + 1], vector[at + 2] if height == 3 else 0.0, 0.0, 0.0
+    if height == 3:
+        return vector[at], vector[at + 1], vector[at + 2], 0.0, 0.0, 0.0
+    if height < 3:
+        return vector[at], vector[at + 1] if height == 2 else 0.0, 0.0, 0.0, 0.0, 0.0
+    fifth, sixth = vector[at + 4] if height > 4 else 0.0, vector[at + 5] if height > 5 else 0.0
+    return vector[at], vector[at + 1], vector[at + 2], vector[at + 3], fifth, sixth
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, inline=True)
 def store(entries: Short, vector: Vector, group: int, height: int) -> None:
     at = np.uint32(height * group)
-    vector[at], vector[at + 1] = entries[0], entries[1]
-    if height > 2:
-        vector[at + 2] = entries[2]
-    if height == 5:
-        vector[at + 3], vector[at + 4] = entries[3], entries[4]
+    if height == 3:
+        vector[at], vector[at + 1], vector[at + 2] = entries[0], entries[1], entries[2]
+        return
+    for row in range(height):
+        vector[at + row] = entries[row]
 
 
 @kernel(reorder=True)
@@ -115,9 +114,10 @@ def combine(a: Short, weight: float, b: Short) -> Short:
         a[2] + weight * b[2],
         a[3] + weight * b[3],
         a[4] + weight * b[4],
+        a[5] + weight * b[5],
     )
 
 
 @kernel(reorder=True)
 def inner(a: Short, b: Short) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4]
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]

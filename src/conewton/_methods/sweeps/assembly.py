@@ -4,20 +4,22 @@ import math
 
 import numpy as np
 
+from ..._cones.coulomb import Slopes
 from ..._jit import kernel, signed
-from ..._linalg.unsymmetric.block_rows import BlockRows
-from ..._types import Dense, Integers
+from ..._linalg.unsymmetric.block_rows import BlockRows, inner, load
+from ..._types import Dense, Integers, Vector
+from .scaling import Scaled
 
 
 @kernel(reorder=True)
-def local_blocks(rows: BlockRows, slopes: Dense, epsilon: float, blocks: Dense) -> None:
-    """The blocks of W S, in the order of `rows`, and then the diagonal blocks of R + epsilon S.
+def local_blocks(system: Scaled, slopes: Slopes, epsilon: float, blocks: Dense) -> None:
+    """The blocks of W S, in the order of the matrix, and then the diagonal blocks of R + E S.
 
-    S and R are the two slopes. The rows of `blocks` are the columns of the blocks.
+    S and R are the slopes, and E is epsilon plus the compliance. A row of `blocks` is a column of a block.
     """
-    values, height = rows.values, slopes.shape[2]
-    for first in range(0, len(values), height):
-        contact = rows.columns[first] // np.uint32(height)
+    values, height, end = system.matrix.values, slopes.shape[2], system.matrix.pointers[-1]
+    for first in range(0, end, height):
+        contact = system.matrix.columns[first] // np.uint32(height)
         for column in range(height):
             if height == 3:  # The usual height, unrolled.
                 a, b, c = (
@@ -31,14 +33,15 @@ def local_blocks(rows: BlockRows, slopes: Dense, epsilon: float, blocks: Dense) 
                 continue
             for row in range(height):
                 total = 0.0
-                for inner in range(height):
-                    total += values[first + inner, row] * slopes[0, contact, inner, column]
+                for k in range(height):
+                    total += values[first + k, row] * slopes[0, contact, k, column]
                 blocks[first + column, row] = total
     for contact in range(slopes.shape[1]):
         for column in range(height):
             for row in range(height):
-                entry = slopes[1, contact, row, column] + epsilon * slopes[0, contact, row, column]
-                blocks[len(values) + height * contact + column, row] = entry
+                softness = epsilon + system.compliance[height * contact + row]
+                entry = slopes[1, contact, row, column] + softness * slopes[0, contact, row, column]
+                blocks[end + height * contact + column, row] = entry
 
 
 @kernel(allocates=True)
@@ -58,83 +61,91 @@ def body_pairs(rows: BlockRows, width: int) -> tuple[Integers, Integers]:
 
 @kernel(reorder=True)
 def global_blocks(
-    rows: BlockRows,
-    slopes: Dense,
+    system: Scaled,
+    slopes: Slopes,
     epsilon: float,
     slots: Integers,
-    inverses: Dense,
+    eliminated: Slopes,
     blocks: Dense,
-    work: Dense,
+    weighted: Dense,
 ) -> bool:
-    """Add H S inv(R + epsilon S) H' to the blocks, and keep those inverses. False if one does not exist.
-
-    `work` has the shape of a contact's block, and one more row for each of its columns in `rows`.
-    """
-    pointers, values, height, width = rows.pointers, rows.values, slopes.shape[2], blocks.shape[1]
-    pair, weighted = 0, work[height:]
+    """Add H G H' to the blocks, with the G of `eliminate`. `weighted` is room for a group's columns."""
+    pointers, values, width, pair = system.matrix.pointers, system.matrix.values, blocks.shape[1], 0
+    if not eliminate(system, slopes, epsilon, eliminated):
+        return False
     for contact in range(len(pointers) - 1):
-        slope, inverse = slopes[0, contact], inverses[contact]
-        for row in range(height):
-            for column in range(height):
-                work[row, column] = slopes[1, contact, row, column] + epsilon * slope[row, column]
-        if not _invert(work, inverse):
-            return False
-        for row in range(height):
-            for column in range(height):
-                work[row, column] = 0.0
-                for inner in range(height):
-                    work[row, column] += slope[row, inner] * inverse[inner, column]
-        own = values[pointers[contact] : pointers[contact + 1]]
+        own, gain = values[pointers[contact] : pointers[contact + 1]], eliminated[1, contact]
         for at in range(len(own)):
-            for row in range(height):
-                weighted[at, row] = _dot(work, row, own, at)
+            for row in range(len(gain)):
+                weighted[at, row] = dot_rows(gain, row, own, at)
         for first in range(0, len(own), width):
             for second in range(0, len(own), width):
                 block = blocks[slots[pair]]
                 pair += 1
                 for column in range(width):
                     for row in range(width):
-                        block[column, row] += _dot(own, first + row, weighted, second + column)
+                        block[column, row] += dot_rows(own, first + row, weighted, second + column)
     return True
 
 
-@kernel(reorder=True)
-def _dot(left: Dense, row: int, right: Dense, other: int) -> float:
-    i, j = np.uint64(row), np.uint64(other)
-    total = left[i, 0] * right[j, 0] + left[i, 1] * right[j, 1]
-    if left.shape[1] > 2:
-        total += left[i, 2] * right[j, 2]
-    if left.shape[1] > 3:
-        total += left[i, 3] * right[j, 3] + left[i, 4] * right[j, 4]
-    return total
+@kernel(reorder=True, inline=False)
+def eliminate(system: Scaled, slopes: Slopes, epsilon: float, eliminated: Slopes) -> bool:
+    """For each group, inv(R + E S) and G = S inv(R + E S). False if one does not exist."""
+    height = slopes.shape[2]
+    for group in range(slopes.shape[1]):
+        slope, inverse, gain = slopes[0, group], eliminated[0, group], eliminated[1, group]
+        size = system.rows.groups[group, 1]
+        for row in range(height):
+            softness = epsilon + system.compliance[height * group + row]
+            for column in range(height):
+                gain[row, column] = slopes[1, group, row, column] + softness * slope[row, column]
+        if not _invert(gain, inverse, size):
+            return False
+        for row in range(height):
+            for column in range(height):
+                total = 0.0
+                for k in range(size):
+                    total += slope[row, k] * inverse[k, column]
+                gain[row, column] = total
+    return True
+
+
+@kernel(reorder=True, inline=True)
+def dot_rows(left: Dense, row: int, right: Dense, other: int) -> float:
+    i, j, height = np.uint64(row), np.uint64(other), left.shape[1]
+    if height == 3:
+        return left[i, 0] * right[j, 0] + left[i, 1] * right[j, 1] + left[i, 2] * right[j, 2]
+    return inner(load(left[i], 0, height), load(right[j], 0, height))
 
 
 @kernel(reorder=True)
-def _invert(block: Dense, inverse: Dense) -> bool:
-    """Gauss-Jordan elimination, which destroys the block. The law's slopes need no exchange of rows."""
+def _invert(block: Dense, inverse: Dense, size: int) -> bool:
+    """Gauss-Jordan elimination of the rows before the padding. The law's slopes need no exchange of rows."""
     height = len(inverse)
     for row in range(height):
         for column in range(height):
             inverse[row, column] = 1.0 if row == column else 0.0
-    for step in range(height):
+    for step in range(size):
         scale = 1.0 / block[step, step]
         if not 0.0 < abs(scale) < math.inf:
             return False
-        for column in range(height):
+        for column in range(size):
             block[step, column] *= scale
             inverse[step, column] *= scale
-        for row in range(height):
+        for row in range(size):
             multiple = block[row, step]
             if row != step and multiple:
-                for column in range(height):
+                for column in range(size):
                     block[row, column] -= multiple * block[step, column]
                     inverse[row, column] -= multiple * inverse[step, column]
     return True
 
 
-@kernel(reorder=True)
-def apply_blocks(blocks: Dense, vector: Dense, product: Dense) -> None:
-    """Multiply each contact's part of a vector by its block."""
-    for contact in range(len(blocks)):
-        for row in range(blocks.shape[1]):
-            product[contact, row] = _dot(blocks[contact], row, vector, contact)
+@kernel(reorder=True, inline=False)
+def apply_blocks(blocks: Dense, vector: Vector, product: Vector) -> None:
+    """Multiply each group's part of a vector by its block. The two arrays may be the same."""
+    height = blocks.shape[1]
+    for group in range(len(blocks)):
+        part = load(vector, group, height)
+        for row in range(height):
+            product[height * group + row] = inner(load(blocks[group, row], 0, height), part)

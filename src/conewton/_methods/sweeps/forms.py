@@ -1,27 +1,36 @@
-"""The local and the global form behind one interface: velocities, and the Newton system.
+"""The smoothed system of a contact problem, in its local and its global form, with sparse factors.
 
-With S and R the slopes of the reactions and of the negated velocities, the Newton matrix is
-``(W + epsilon) S + R``.
+With S and R the slopes of the reactions and of the negated velocities, and E the compliance plus epsilon, the
+Newton matrix is ``(W + E) S + R``.
 """
 
-from abc import ABC, abstractmethod
+import math
+from abc import abstractmethod
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy.sparse
 
+from ..._cones.coulomb import CoulombDomain, Slopes, new_slopes
 from ..._linalg.rows import Rows
 from ..._linalg.unsymmetric.block_lu import BlockLU
 from ..._linalg.unsymmetric.block_rows import BlockRows, in_blocks
-from ..._problems.contact_bodies import Bodies
+from ..._problems.base import Point
+from ..._problems.contact_bodies import SparseBodies, as_sparse
 from ..._problems.friction_contact import FrictionContact
-from ..._types import Dense, Integers, Matrix, Vector
+from ..._types import Integers, Matrix, Vector
+from ..smoothing.system import Iterate, SmoothedSystem
 from . import assembly
-from .scaling import Scaled, add_velocities, push, scale, user_residual
+from .estimate import Estimate
+from .scaling import NO_PUSHES, Scaled, push
+from .steps import StepForm
 
 # W is formed for fewer contact rows than freedoms, unless a freedom has more contact rows than this.
 _CROWDED = 60
-_NO_PUSHES = BlockRows(np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros((0, 0)))
+# Measured times, in the multiplications of a sweep: of the law on one row; and of a Newton step, for each
+# multiplication of a sweep, for each entry of the factors and for each operation on them.
+_LAW_WORK, _ASSEMBLY_WORK, _ENTRY_WORK, _OPERATION_WORK = 25.0, 20.0, 15.0, 0.12
 
 
 class Analysis:
@@ -37,12 +46,37 @@ class Analysis:
         return self._lu
 
 
-class Form(ABC):
-    """A scaled problem. `freedoms` counts those of the bodies, and is 0 in the local form."""
+class Form(SmoothedSystem):
+    """`freedoms` counts those of the bodies, and is 0 in the local form."""
 
-    system: Scaled
+    affine = True
     freedoms = 0
     can_sweep = True
+    best: Vector  # The x with the least residual that has been measured since `least` was reset.
+    least = math.inf
+
+    def __init__(self, problem: FrictionContact, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._rows, self._places = problem._rows.padded()
+
+    def _scale(
+        self, problem: FrictionContact, matrix: BlockRows, pushes: BlockRows, mobility: Vector
+    ) -> None:
+        self.system = system = Scaled(self._rows, self._places, matrix, pushes, self.freedoms)
+        system.scale(problem._parameters, problem.compliance, problem._q)
+        self.domain, self.estimate = (
+            CoulombDomain(self._rows, system.parameters),
+            Estimate(problem, system, mobility),
+        )
+
+    def _padded(self, matrix: Matrix) -> Matrix:
+        """With empty rows for the padding."""
+        if len(self._places) == self._rows.size:
+            return matrix
+        matrix, lengths = as_sparse(matrix), np.zeros(self._rows.size + 1, np.int64)
+        lengths[self._places + 1] = np.diff(matrix.indptr)
+        shape = self._rows.size, matrix.shape[1]
+        return scipy.sparse.csr_array((matrix.data, matrix.indices, np.cumsum(lengths)), shape)
 
     @cached_property
     @abstractmethod
@@ -52,37 +86,85 @@ class Form(ABC):
     def motion(self, x: Vector) -> Vector: ...
 
     @abstractmethod
-    def factor(self, slopes: Dense, epsilon: float) -> bool:
+    def factor_slopes(self, slopes: Slopes, epsilon: float) -> bool:
         """Factor the Newton matrix; False if it is singular."""
 
     @abstractmethod
-    def solve(self, right_side: Vector) -> Vector: ...
+    def _solve(self, rhs: Vector) -> Vector: ...
 
     @property
     def sweep_work(self) -> float:
-        """The multiplications of a sweep, with an allowance for each contact's law."""
-        return self.system.rows.values.size + self.system.pushes.values.size + 25.0 * len(self.system.q)
+        """The multiplications of a sweep."""
+        return self.system.matrix.values.size + self.system.pushes.values.size + _LAW_WORK * self._rows.size
 
     @property
     def step_work(self) -> float:
         """The multiplications of a sweep that take as long as a Newton step."""
-        return 20.0 * self.sweep_work + 15.0 * self.lu.entries + 0.12 * self.lu.operations
+        lu = self.lu
+        return _ASSEMBLY_WORK * self.sweep_work + _ENTRY_WORK * lu.entries + _OPERATION_WORK * lu.operations
 
-    def velocities(self, motion: Vector) -> Vector:
-        velocities = self.system.shift.copy()
-        add_velocities(self.system.rows, motion, velocities)
-        return velocities
+    def evaluate(self, x: Vector) -> tuple[Vector, Vector]:
+        motion, velocities = self.motion(x), np.empty(len(x))
+        self.system.set_velocities(x, motion, velocities)
+        return velocities, motion
 
-    def measure(self, x: Vector, motion: Vector) -> tuple[Vector, float]:
-        """The user's reactions, and the problem's residual there."""
-        reactions = np.empty(len(x))
-        return reactions, user_residual(self.system, x, motion, reactions, np.empty((2, len(x))))
+    def multiply(self, dx: Vector) -> Vector:
+        product = self.system.compliance * dx
+        self.system.add_velocities(self.motion(dx), 1.0, product)
+        return product
+
+    def factor(self, iterate: Iterate, epsilon: float) -> bool:
+        return self.factor_slopes(iterate.split.slopes, epsilon)
+
+    def solve(self, rhs: Vector, transpose: bool = False) -> Vector:
+        if transpose:
+            raise NotImplementedError("derivatives have factors of their own")
+        return self._solve(rhs)
+
+    def measure(self, iterate: Iterate) -> tuple[Point, float]:
+        return self.measure_at(iterate.x, iterate.state)
+
+    def measure_at(self, x: Vector, motion: Vector) -> tuple[Point, float]:
+        reactions = np.empty(len(self._places))
+        error = self.estimate.at(x, motion, reactions)
+        if error < self.least:
+            self.best, self.least = x.copy(), error
+        return Point(reactions), error
+
+    def scaled(self, reactions: Vector) -> Vector:
+        x = np.empty(self._rows.size)
+        self.system.from_reactions(reactions, x)
+        return x
+
+
+class SparseStepForm(StepForm):
+    """A `Form` for `Steps`. `point` is the one last measured."""
+
+    interpreted: ClassVar[bool] = True
+    form: Form
+    point: Point
+
+    def __init__(self, form: Form) -> None:
+        self.form, self.system = form, form.system
+
+    def set_velocities(self, x: Vector, velocities: Vector) -> None:
+        self.system.set_velocities(x, self.form.motion(x), velocities)
+
+    def error_at(self, x: Vector) -> float:
+        self.point, error = self.form.measure_at(x, self.form.motion(x))
+        return error
+
+    def factor_slopes(self, slopes: Slopes, epsilon: float) -> bool:
+        return self.form.factor_slopes(slopes, epsilon)
+
+    def solve_in_place(self, vector: Vector) -> None:
+        vector[:] = self.form.solve(vector)
 
 
 def choose_form(problem: FrictionContact, analysis: Analysis) -> Form:
     """The form whose matrices are the sparser."""
-    bodies = problem._bodies
-    if bodies is not None:
+    if problem._bodies is not None:
+        bodies = problem._bodies.sparse
         freedoms, size = bodies.H.shape
         if bodies.inverse.explicit is None:
             if size * size > bodies.M.nnz:
@@ -94,64 +176,67 @@ def choose_form(problem: FrictionContact, analysis: Analysis) -> Form:
 
 class LocalForm(Form):
     def __init__(self, problem: FrictionContact, analysis: Analysis) -> None:
-        self._analysis, height, q = analysis, problem._rows, problem.q
-        rows = _blocked(problem.W, height, height)
-        self.system = scale(rows, _NO_PUSHES, 0, problem._friction, q, np.empty(len(q)))
+        super().__init__(problem, analysis)
+        W, height = problem.W, self._rows.height
+        padded = (
+            W if len(self._places) == self._rows.size else self._padded(self._padded(W).T.tocsr()).T.tocsr()
+        )
+        mobility = W.diagonal() if problem._bodies is None else problem._bodies.mobility
+        self._scale(problem, _blocked(padded, height, height), NO_PUSHES, mobility)
 
     @cached_property
     def lu(self) -> BlockLU:
-        rows = self.system.rows
-        height, nodes = rows.values.shape[1], np.arange(len(rows.pointers) - 1)
-        self._blocks = np.empty((len(rows.values) + height * len(nodes), height))
-        places = (np.concatenate([part, nodes]) for part in _places(rows, height))
+        matrix, height, nodes = self.system.matrix, self._rows.height, np.arange(len(self.system.steps))
+        self._blocks = np.empty((len(matrix.values) + height * len(nodes), height))
+        places = (np.concatenate([part, nodes]) for part in _places(matrix, height))
         return self._analysis.of(len(nodes), height, *places)
 
     def motion(self, x: Vector) -> Vector:
         return x
 
-    def factor(self, slopes: Dense, epsilon: float) -> bool:
+    def factor_slopes(self, slopes: Slopes, epsilon: float) -> bool:
         lu = self.lu
-        assembly.local_blocks(self.system.rows, slopes, epsilon, self._blocks)
+        assembly.local_blocks(self.system, slopes, epsilon, self._blocks)
         return lu.factor(self._blocks)
 
-    def solve(self, right_side: Vector) -> Vector:
-        return self.lu.solve(right_side)
+    def _solve(self, rhs: Vector) -> Vector:
+        return self.lu.solve(rhs)
 
 
 class GlobalForm(Form):
-    """Each contact's unknowns are eliminated, which leaves ``M + H S inv(R + epsilon S) H'``.
+    """Each contact's unknowns are eliminated, which leaves ``M + H S inv(R + E S) H'``.
 
     The bodies' freedoms are scaled to unit masses.
     """
 
-    def __init__(self, problem: FrictionContact, bodies: Bodies, analysis: Analysis) -> None:
-        self._analysis, self._bodies, self.freedoms = analysis, bodies, bodies.M.shape[0]
-        height, masses, inverse = problem._rows, bodies.M.diagonal(), bodies.inverse.explicit
+    def __init__(self, problem: FrictionContact, bodies: SparseBodies, analysis: Analysis) -> None:
+        super().__init__(problem, analysis)
+        self._bodies, self.freedoms = bodies, bodies.M.shape[0]
+        height, masses, inverse = self._rows.height, bodies.M.diagonal(), bodies.inverse.explicit
         self._roots = np.sqrt(np.where(masses == 0.0, 1.0, np.abs(masses)))
         widths = (6, 3, 2, 1) if problem.dimension == 3 else (3, 2, 1)
         self._width = next(width for width in widths if self.freedoms % width == 0)
-        rows = pushes = _blocked(bodies.jacobian, height, self._width)
-        rows.values[...] /= self._roots[rows.columns, None]
+        matrix = pushes = _blocked(self._padded(bodies.jacobian), height, self._width)
+        matrix.values /= self._roots[matrix.columns, None]
         self.can_sweep = inverse is not None
         if inverse is not None and (inverse.nnz > self.freedoms or masses.min() <= 0.0):
-            pushes = _blocked((inverse @ bodies.H).T.tocsr(), height, 1)
-            pushes.values[...] *= self._roots[pushes.columns, None]
-        self.system = scale(rows, pushes, self.freedoms, problem._friction, problem.q, bodies.mobility)
+            pushes = _blocked(self._padded((inverse @ bodies.H).T.tocsr()), height, 1)
+            pushes.values *= self._roots[pushes.columns, None]
+        self._scale(problem, matrix, pushes, bodies.mobility)
 
     @cached_property
     def lu(self) -> BlockLU:
-        width, rows = self._width, self.system.rows
-        count, height = self.freedoms // width, rows.values.shape[1]
-        M = self._bodies.M
+        width, matrix, M = self._width, self.system.matrix, self._bodies.M
+        count = self.freedoms // width
         entries = M.data / (np.repeat(self._roots, np.diff(M.indptr)) * self._roots[M.indices])
         mass = _blocked(scipy.sparse.csr_array((entries, M.indices, M.indptr), M.shape), width, width)
-        own, pairs = _places(mass, width), assembly.body_pairs(rows, width)
+        own, pairs = _places(mass, width), assembly.body_pairs(matrix, width)
         keys = np.concatenate([own[0] * count + own[1], pairs[0] * count + pairs[1]])
         keys, slots = np.unique(keys, return_inverse=True)
         self._mass = slots[: len(own[0])], mass.values.reshape(-1, width, width)
         self._slots, self._blocks = slots[len(own[0]) :], np.empty((len(keys), width, width))
-        self._inverses = np.empty((len(rows.pointers) - 1, height, height))
-        self._work = np.empty((height + int(np.diff(rows.pointers).max()), height))
+        self._eliminated = new_slopes(self._rows)
+        self._work = np.empty((int(np.diff(matrix.pointers).max()), self._rows.height))
         return self._analysis.of(count, width, *np.divmod(keys, count))
 
     def motion(self, x: Vector) -> Vector:
@@ -159,20 +244,22 @@ class GlobalForm(Form):
         push(self.system.pushes, x, motion)
         return motion if self.can_sweep else self._roots * (self._bodies.inverse @ (self._roots * motion))
 
-    def factor(self, slopes: Dense, epsilon: float) -> bool:
-        lu, self._slope = self.lu, slopes[0]
+    def factor_slopes(self, slopes: Slopes, epsilon: float) -> bool:
+        lu = self.lu
         self._blocks.fill(0.0)
         self._blocks[self._mass[0]] = self._mass[1]
         return assembly.global_blocks(
-            self.system.rows, slopes, epsilon, self._slots, self._inverses, self._blocks, self._work
+            self.system, slopes, epsilon, self._slots, self._eliminated, self._blocks, self._work
         ) and lu.factor(self._blocks)
 
-    def solve(self, right_side: Vector) -> Vector:
-        rows, forces = self.system.rows, np.empty(self.freedoms)
-        push(rows, _applied(self._slope, _applied(self._inverses, right_side)), forces)
-        rest = right_side.copy()
-        add_velocities(rows, -self.lu.solve(forces), rest)
-        return _applied(self._inverses, rest)
+    def _solve(self, rhs: Vector) -> Vector:
+        (inverses, gains), rest, forces = self._eliminated, np.empty(len(rhs)), np.empty(self.freedoms)
+        assembly.apply_blocks(gains, rhs, rest)
+        push(self.system.matrix, rest, forces)
+        rest[:] = rhs
+        self.system.add_velocities(self.lu.solve(forces), -1.0, rest)
+        assembly.apply_blocks(inverses, rest, rest)
+        return rest
 
 
 def _blocked(matrix: Matrix, height: int, width: int) -> BlockRows:
@@ -183,9 +270,3 @@ def _places(matrix: BlockRows, width: int) -> tuple[Integers, Integers]:
     """The row and the column of each block."""
     rows = np.repeat(np.arange(len(matrix.pointers) - 1), np.diff(matrix.pointers) // width)
     return rows, matrix.columns[::width].astype(np.int64) // width
-
-
-def _applied(blocks: Dense, vector: Vector) -> Vector:
-    product = np.empty(blocks.shape[:2])
-    assembly.apply_blocks(blocks, vector.reshape(product.shape), product)
-    return product.ravel()

@@ -13,13 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import kernel, wall_clock
 from ..._linalg.unsymmetric.block_rows import Short, add_group, combine, group_product, inner, load, store
 from ..._types import Dense, Vector
-from .scaling import Scaled, push, user_residual
+from .estimate import Estimate
+from .scaling import Scaled, push
 
 # The share of each sweep in the running mean of the changes.
 _FORGETTING = 0.02
+# The residual is next measured when the change has fallen as far as it must, but by no more than this.
+_MOST_AWAITED = 1e-3
 _TINY = 1e-300
 
 
@@ -39,36 +42,47 @@ class State(NamedTuple):
     memory: Vector  # The sweeps since the momentum restarted, the least change since, and the mean change.
 
 
+def friction_table(system: Scaled) -> Dense:
+    """For each group, the coefficients of its first, its last and its middle disc, as `_by_disc` has them."""
+    rows, table = system.rows, np.zeros((len(system.steps), 3))
+    starts, counts = rows.groups[:-1, 2], np.diff(rows.groups[:, 2])
+    for column, discs in enumerate((starts, starts + counts - 1, starts + 1)):
+        table[counts > column, column] = system.parameters[rows.discs[discs[counts > column], 2]]
+    return table
+
+
 @kernel(reorder=True)
 def sweep(
-    system: Scaled,
+    estimate: Estimate,
+    friction: Dense,
     state: State,
     parameters: SweepParameters,
     most: int,
     tol: float,
+    seconds: float,
     reactions: Vector,
-    work: Dense,
 ) -> float:
-    """Sweep until the residual is within `tol`, or `most` times. Sets the reactions, and returns it."""
-    point, previous, size = state.point, state.previous, len(reactions)
+    """Sweep to a residual within `tol`, `most` times, or for `seconds`. Set the reactions, and return it."""
+    system, point, previous, size = estimate.system, state.point, state.previous, estimate.system.rows.size
     motion = point[size:] if len(point) > size else point
     run, least, mean = state.memory[0], state.memory[1], state.memory[2]
     # Momentum magnifies the rounding errors of the motion, so each call starts from a fresh one.
     push(system.pushes, point, point[size:])
     push(system.pushes, previous, previous[size:])
-    error, worth_measuring = math.inf, tol
+    error, worth_measuring, deadline = math.inf, tol, wall_clock() + seconds
     for left in range(most - 1, -1, -1):
         squares, agreement = _sweep_once(
-            system, state, motion, parameters.following, parameters.dead_zone * mean
+            system, friction, state, motion, parameters.following, parameters.dead_zone * mean
         )
         change = math.sqrt(squares / len(state.speeds))
         mean += (_FORGETTING if mean else 1.0) * (change - mean)
-        if not (left and worth_measuring < change < math.inf):
+        is_last = not left or (seconds < math.inf and wall_clock() >= deadline)
+        if is_last or not worth_measuring < change < math.inf:
             push(system.pushes, point, point[size:])
-            error = user_residual(system, point, motion, reactions, work)
+            error = estimate.at(point, motion, reactions)
             if not (tol < error < math.inf and (change or parameters.following)):
                 break
-            worth_measuring = change * max(0.5 * tol / error, 1e-3)
+            worth_measuring = change * max(0.5 * tol / error, _MOST_AWAITED)
         run, least = run + 1.0, min(least, change)
         if agreement < 0.0 or change > parameters.surge * least:
             run, least = 0.0, change
@@ -81,49 +95,84 @@ def sweep(
 
 @kernel(reorder=True)
 def _sweep_once(
-    system: Scaled, state: State, motion: Vector, following: float, dead_zone: float
+    system: Scaled, friction: Dense, state: State, motion: Vector, following: float, dead_zone: float
 ) -> tuple[float, float]:
     """Returns the squared length of the change, and its product with the move since the previous sweep."""
-    rows, pushes, friction, x, speeds = system.rows, system.pushes, system.friction, state.point, state.speeds
-    height, rolls = rows.values.shape[1], friction.shape[1] == 2
+    rows, pushes, x, speeds = system.rows, system.pushes, state.point, state.speeds
+    height, joints, is_compliant = rows.height, rows.joints, system.is_compliant
+    is_planar, turns = rows.dimension == 2, height > rows.dimension
     squares = agreement = 0.0
-    for contact in range(np.uint32(len(friction))):
-        old, step = load(x, contact, height), system.steps[contact]
-        u = combine(load(system.shift, contact, height), 1.0, group_product(rows, contact, motion))
-        normal, s1, s2, t1, t2 = _by_disc(combine(old, -step, u), rolls and height == 3)
-        mu, nu, sliding, turning = friction[contact, 0], 0.0, math.sqrt(s1 * s1 + s2 * s2), 0.0
-        if rolls:
-            nu, turning = friction[contact, 1], math.sqrt(t1 * t1 + t2 * t2)
-        if following:
-            _, u1, u2, w1, w2 = _by_disc(u, rolls and height == 3)
-            speed = mu * _beyond(u1, u2, dead_zone) + (nu * _beyond(w1, w2, dead_zone) if rolls else 0.0)
-            lagging = speeds[contact]
-            speeds[contact] = lagging + following * (speed - lagging) if lagging >= 0.0 else speed
-            # The projection on the cone is as high as the highest of those on the edges of its discs.
-            free = normal - step * speeds[contact]
-            normal = max(free, (free + mu * sliding) * (1.0 / (1.0 + mu * mu)))
-            if rolls:
-                both = (free + mu * sliding + nu * turning) / (1.0 + mu * mu + nu * nu)
-                normal = max(normal, both, (free + nu * turning) / (1.0 + nu * nu))
-        normal = max(normal, 0.0)
-        shrink = min(mu * normal / (sliding + _TINY), 1.0)
-        other = min(nu * normal / (turning + _TINY), 1.0) if rolls else 0.0
-        new = _by_disc((normal, shrink * s1, shrink * s2, other * t1, other * t2), rolls and height == 3)
+    for group in range(np.uint32(len(friction))):
+        old, step, mu = load(x, group, height), system.steps[group], friction[group, 0]
+        u = combine(load(system.shift, group, height), 1.0, group_product(system.matrix, group, motion))
+        if is_compliant:
+            u = combine(u, 1.0, _products(load(system.compliance, group, height), old))
+        if group < joints:
+            new = (min(max(old[0] - u[0], -mu), mu), 0.0, 0.0, 0.0, 0.0, 0.0)
+        else:
+            trial = combine(old, -step, u)
+            if turns:
+                trial, u = (
+                    _by_disc(trial, is_planar, rows.groups[group, 1]),
+                    _by_disc(u, is_planar, rows.groups[group, 1]),
+                )
+            normal, s1, s2, t1, t2, spin = trial
+            sliding, turning, nu, xi = math.sqrt(s1 * s1 + s2 * s2), 0.0, 0.0, 0.0
+            if turns:
+                turning, nu, xi = math.sqrt(t1 * t1 + t2 * t2), friction[group, 1], friction[group, 2]
+            if following:
+                speed, lagging = mu * _beyond(u[1], u[2], dead_zone), speeds[group]
+                if turns:
+                    speed += nu * _beyond(u[3], u[4], dead_zone) + xi * _beyond(u[5], 0.0, dead_zone)
+                speeds[group] = lagging + following * (speed - lagging) if lagging >= 0.0 else speed
+                free = normal - step * speeds[group]
+                normal = max(free, (free + mu * sliding) * (1.0 / (1.0 + mu * mu)))
+                if turns:
+                    normal = _height(free, ((mu, sliding), (nu, turning), (xi, abs(spin))))
+            normal = max(normal, 0.0)
+            shrink = min(mu * normal / (sliding + _TINY), 1.0)
+            new = (normal, shrink * s1, shrink * s2, 0.0, 0.0, 0.0)
+            if turns:
+                other, spin = (
+                    min(nu * normal / (turning + _TINY), 1.0),
+                    min(max(spin, -xi * normal), xi * normal),
+                )
+                new = _by_disc(
+                    (normal, new[1], new[2], other * t1, other * t2, spin), is_planar, rows.groups[group, 1]
+                )
 
         change = combine(new, -1.0, old)
-        store(new, x, contact, height)
+        store(new, x, group, height)
         if len(pushes.pointers) > 1:
-            add_group(pushes, contact, change, motion)
+            add_group(pushes, group, change, motion)
         squares += inner(change, change)
-        agreement += inner(change, combine(new, -1.0, load(state.previous, contact, height)))
+        agreement += inner(change, combine(new, -1.0, load(state.previous, group, height)))
     return squares, agreement
 
 
 @kernel(reorder=True)
-def _by_disc(entries: Short, planar_rolling: bool) -> Short:
-    """Move the rolling row of a contact in the plane to where it is in space, or back."""
-    a, b, c, d, e = entries
-    return (a, b, d, c, e) if planar_rolling else entries
+def _by_disc(entries: Short, is_planar: bool, size: int) -> Short:
+    """Exchange rows, so that the discs are the second and third, the fourth and fifth, and the sixth."""
+    a, b, c, d, e, f = entries
+    return (a, b, d, c, e, f) if is_planar else (a, b, c, f, e, d) if size == 6 else entries
+
+
+@kernel(reorder=True)
+def _height(normal: float, discs: tuple[tuple[float, float], ...]) -> float:
+    """That of the projection on the cone: the highest of those on the edges of some of its discs."""
+    height = max(normal, 0.0)
+    for _ in range(len(discs)):
+        numerator, denominator = normal, 1.0
+        for coefficient, length in discs:
+            if length > coefficient * height:
+                numerator, denominator = numerator + coefficient * length, denominator + coefficient**2
+        height = max(height, numerator / denominator)
+    return height
+
+
+@kernel(reorder=True)
+def _products(a: Short, b: Short) -> Short:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3], a[4] * b[4], a[5] * b[5]
 
 
 @kernel(reorder=True)

@@ -9,7 +9,6 @@ from benchmarks.contact import generated
 from benchmarks.contact.check import contact_error
 from conewton._linalg.unsymmetric.block_lu import BlockLU
 from conewton._methods.sweeps import forms
-from conewton._methods.sweeps.path import evaluate
 from conewton._problems.base import Point
 from conewton._termination.choice import criterion_for
 from examples import sphere_pile
@@ -25,11 +24,11 @@ def wall():
 def bodies(dimension, rolling, mass="blocks", count=12):
     """A problem in global form with more contact rows than freedoms."""
     rng, size = np.random.default_rng(0), count * (1 + (dimension - 1) * (1 + rolling))
-    freedoms = 70 if mass == "band" else 18
+    freedoms = 140 if mass == "band" else 18
     M = {
         "diagonal": np.diag(rng.uniform(1, 100, 18)),
         "blocks": np.kron(np.eye(6), [[3, 1, 0], [0.8, 2, 0], [0, 0, 9]]),
-        "band": 3 * np.eye(70) - np.eye(70, k=1) - 0.9 * np.eye(70, k=-1),
+        "band": 3 * np.eye(140) - np.eye(140, k=1) - 0.9 * np.eye(140, k=-1),
     }[mass]
     H, f = (
         rng.standard_normal((freedoms, size)) * (rng.random((freedoms, size)) < 0.4),
@@ -218,8 +217,8 @@ def test_the_newton_step_matches_differences(dimension, rolling, mass, local):
     form = forms.choose_form(generated.local_form(problem) if local else problem, forms.Analysis())
     v, direction = np.random.default_rng(0).standard_normal((2, len(problem.q)))
     v[1:3] = 0  # On a disc's axis.
-    ahead, behind = (evaluate(form, v + step * direction, 0.2) for step in (1e-6, -1e-6))
-    assert form.factor(evaluate(form, v, 0.2).slopes, 0.1)
+    ahead, behind = (form.at(v + step * direction, 0.2) for step in (1e-6, -1e-6))
+    assert form.factor(form.at(v, 0.2), 0.1)
     change = ahead.residual - behind.residual + 0.1 * (ahead.x - behind.x)
     np.testing.assert_allclose(form.solve(change / 2e-6), direction, atol=1e-6)
 

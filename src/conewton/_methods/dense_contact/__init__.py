@@ -1,0 +1,1 @@
+"""Small contact problems, solved whole in compiled code: semismooth Newton and interior-point steps."""
