@@ -45,6 +45,18 @@ def stack(contacts, friction, decades, shake, rng):
     return _problem(found, centres, [1, 1, 1, 6, 2.4, 2.4], friction, decades, shake, rng)
 
 
+def tower(boxes, top, rng, gaps=1e-6):
+    """Cubes of 1 kg on four corners each, under one of `top` kg that is pushed. `gaps` are in m/s."""
+    centres, masses = np.outer(np.arange(boxes) + 0.5, [0, 0, 0.1]), np.append(np.ones(boxes - 1), top)
+    corners = itertools.product(range(boxes), (-0.05, 0.05), (-0.05, 0.05))
+    found = [(body, body - 1, centres[body] + (x, y, -0.05), (0, 0, 1)) for body, x, y in corners]
+    f, w = np.outer(masses, [0, 0, -0.02, 0, 0, 0]), np.outer(gaps * rng.random(4 * boxes), [1, 0, 0])
+    f[-1, 0] = 0.002 * top / boxes
+    M = scipy.sparse.diags_array(np.outer(masses, [1, 1, 1, *[1 / 600] * 3]).ravel())
+    H = _jacobian(found, centres, rng).T
+    return cn.FrictionContact.from_global(M, H, f.ravel(), w.ravel(), 0.6, dimension=3)
+
+
 def draw(build, contacts, friction, seed):
     """Successive seeds give equal and unequal masses, at rest and shaken."""
     rng = np.random.default_rng([1991, contacts, seed])
@@ -57,7 +69,7 @@ def local_form(problem):
     )
 
 
-def _problem(found, centres, mobility, friction, decades, shake, rng):
+def _jacobian(found, centres, rng):
     first, second, points, normals = map(np.array, zip(*found, strict=True))
     normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
     tangents = np.cross(normals, rng.standard_normal(normals.shape))
@@ -73,6 +85,11 @@ def _problem(found, centres, mobility, friction, decades, shake, rng):
             (blocks[moving], bodies[moving], np.append(0, np.cumsum(moving))),
             (3 * len(found), 6 * len(centres)),
         ).tocsr()
+    return jacobian
+
+
+def _problem(found, centres, mobility, friction, decades, shake, rng):
+    jacobian = _jacobian(found, centres, rng)
     masses = 1 / np.outer(10 ** -rng.uniform(0, decades, len(centres)), mobility).ravel()
     velocities = shake * rng.standard_normal((len(centres), 6)) + (rng.uniform(0, 0.6), 0, -1, 0, 0, 0)
     M, f = scipy.sparse.diags_array(masses), masses * velocities.ravel()
