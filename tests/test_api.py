@@ -18,7 +18,8 @@ ConeProgram(c, A, b, cones, P=None, offset=0.0)
 Cones(zero=0, nonneg=0, soc=(), psd=(), exp=0, power=())
 EquilibriumProgram(fun, g, cones, left, right, pairs, grad=None, jac=None, hess=None, *, jac_sparsity=None,
     hess_sparsity=None, check_jac=False)
-FrictionContact(W, q, mu, *, dimension=None, mu_rolling=None)
+FrictionContact(W, q, mu, *, dimension=None, mu_rolling=None, mu_torsion=None, joints=0,
+    joint_bound=inf, sizes=None, compliance=0.0)
 InequalitySystem(f, cones, jac=None, *, jac_sparsity=None, check_jac=False)
 Lemke(*, restarts=10)
 LinearComplementarity(M, q, cones=None)

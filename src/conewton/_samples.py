@@ -128,20 +128,11 @@ def nonlinear(run: Run) -> None:
 
 
 def contact(run: Run) -> None:
-    rng = np.random.default_rng(0)
-    for rows, rolling in ((2, None), (3, None), (3, 0.1), (5, 0.1)):
-        for count in (1, 60):
-            H = scipy.sparse.random_array(
-                (count + 2, rows * count), density=3 / (count + 2), random_state=rng
-            )
-            f, mu, mass = (
-                rng.standard_normal(count + 2),
-                np.full(count, 0.7),
-                scipy.sparse.eye_array(count + 2),
-            )
-            for W in (H.T @ H, (H.T @ H).toarray(), H.T @ H + 0.01 * _banded(rows * count, 0.3)):
-                run(FrictionContact(W, H.T @ f, mu, mu_rolling=rolling), {"mu": 0.9 * mu})
-            bodies = FrictionContact.from_global(mass, H, f, np.zeros(rows * count), mu, mu_rolling=rolling)
-            run(bodies, {"mu": 0.9 * mu})
-            for problem in (bodies, FrictionContact(W, H.T @ f, mu, mu_rolling=rolling)):
-                run(problem, tol=1e-300, max_iter=12)  # Newton steps begin once sweeps gain no more.
+    """Bodies squeezed between two contacts each. Nothing solves that, so every stage runs."""
+    for count in (1, 50):
+        H = scipy.sparse.kron(scipy.sparse.eye_array(3 * count), scipy.sparse.coo_array([[1.0, -1.0]]))
+        H = H.tocsc()[:, np.arange(6 * count).reshape(count, 3, 2).transpose(0, 2, 1).ravel()]
+        w, mu = np.tile([-1.0, 0.0, 0.0], 2 * count), np.full(2 * count, 0.5)
+        bodies = FrictionContact.from_global(scipy.sparse.eye_array(3 * count), H, np.ones(3 * count), w, mu)
+        for problem in (bodies, FrictionContact((H.T @ H).toarray(), w, mu)):
+            run(problem, {"mu": 0.9 * mu}, start=np.zeros(6 * count), max_iter=100)

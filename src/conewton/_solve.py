@@ -194,6 +194,7 @@ class Solver:
             column_names=_if_listed(problem._column_names),
             stationarity=sense,
         )
+        problem._annotate(result)
         if self._options["verbose"]:
             print(f"{result.status}: {result.message}")
         return result

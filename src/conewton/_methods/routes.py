@@ -9,6 +9,8 @@ from .stages import Context, Repeat, Route, Stage
 
 # Up to this size pivoting with a dense basis beats path following. Above the second it is too slow to try.
 _LARGEST_PIVOTED_FIRST, _LARGEST_PIVOTED = 1000, 20_000
+# With more rows of W than this, sweeps are faster than dense Newton steps on FCLIB's problems.
+_LARGEST_DENSE_CONTACT = 64
 _LARGEST_TINY = 32  # Up to here the Newton matrix is factored as dense anyway.
 
 
@@ -80,6 +82,11 @@ def _may_be_monotone(context: Context) -> bool:
 
 def _may_start_warm(context: Context) -> bool:
     return _has_start(context) and _may_be_monotone(context)
+
+
+def _is_small_contact(context: Context) -> bool:
+    bodies, size = context.problem._bodies, context.problem._rows.size
+    return bool(size and (size <= _LARGEST_DENSE_CONTACT if bodies is None else bodies.is_dense))
 
 
 # Cone programs.
@@ -422,7 +429,52 @@ _EQUILIBRIUM_PROGRAM = (
         ),
     ),
 )
-_CONTACT = (Stage("sweeps", "sweeps.search:solve_contact", "Sweeps and smoothing steps in turns"),)
+
+# Contact.
+
+_SEMISMOOTH = Stage(
+    "semismooth",
+    "dense_contact.stages:take_semismooth_steps",
+    "Up to 128 freedoms, or 64 rows in the local form: Newton steps on the law itself, while they converge",
+    _is_small_contact,
+)
+_CONTACT = (
+    _SEMISMOOTH,
+    Stage(
+        "path",
+        "dense_contact.stages:follow_path",
+        "Those sizes: predictor-corrector steps from a cold start, which unequal masses do not slow",
+        _is_small_contact,
+    ),
+    _SEMISMOOTH._replace(name="polish", purpose="Those sizes: semismooth steps from the best point so far"),
+    Stage(
+        "sweeps",
+        "sweeps.stages:open_with_sweeps",
+        "Projected Gauss-Seidel sweeps, while they promise to finish before Newton steps would",
+    ),
+    Repeat(
+        "sweeps.stages:next_turn",
+        "In turns of growing length, which give Newton steps and sweeps equal work",
+        (
+            Stage(
+                "smoothing",
+                "sweeps.stages:take_smoothing_steps",
+                "From a start or a close point: Newton steps on the smoothed system, with a proximal term",
+            ),
+            Stage(
+                "path",
+                "sweeps.stages:follow_path",
+                "Once, unless the problem is small: the predictor-corrector steps, with sparse factors",
+                lambda context: not _is_small_contact(context),
+            ),
+            Stage(
+                "damped sweeps",
+                "sweeps.stages:take_damped_sweeps",
+                "Sweeps whose sliding speeds trail behind, which get past the folds of the path",
+            ),
+        ),
+    ),
+)
 
 ROUTES = {
     "ConeProgram": Route(_CONE_PROGRAM, max_iter=500),

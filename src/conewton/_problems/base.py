@@ -136,6 +136,9 @@ class Problem(ABC):
             self, name, as_matrix(value, name, shape) if len(shape) == 2 else as_vector(value, name, *shape)
         )
 
+    def _annotate(self, result: Any) -> None:  # noqa: B027
+        """Leave on a result what a later problem needs to start from it."""
+
     @abstractmethod
     def _start_point(self, start: Point | None) -> Point:
         """The user's start with its sizes checked, or the default start."""
