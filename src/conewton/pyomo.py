@@ -26,7 +26,6 @@ from ._result import Status
 require("pyomo.environ", extra="pyomo", purpose="conewton.pyomo")
 
 from pyomo.common.enums import ObjectiveSense
-from pyomo.core.base.block import BlockData
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import (
     OptSolver,
@@ -39,11 +38,13 @@ from pyomo.opt import (
 )
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from ._ampl.from_pyomo import Translation, translate
+from ._ampl.from_pyomo.instance import Instance
+from ._ampl.from_pyomo.memory import Memory
+from ._ampl.from_pyomo.sensitivity import Derivatives
 from ._ampl.options import parse_words, read_options, split_words
 from ._ampl.outcome import Outcome, solve_model
 
-__all__: list[str] = []
+__all__ = ["sensitivity"]
 
 _ENDINGS = {
     Status.SOLVED: (TerminationCondition.optimal, SolutionStatus.optimal),
@@ -90,19 +91,16 @@ class _ConeNewton(OptSolver):  # type: ignore[misc]
         for name in others:
             if name not in _NO_EFFECT:
                 raise TypeError(f"solve has no argument {name}; pass the solver's own as options={{...}}")
-        if not isinstance(model, BlockData) or not model.is_constructed():
-            raise TypeError(
-                "model must be a ConcreteModel, an instance of an AbstractModel, or a Block of one"
-            )
         given = [("verbose", tee), ("time_limit", timelimit), *self.options.items(), *(options or {}).items()]
         checked = read_options([*given, *parse_words(split_words(options_string))])
         if checked.objno is not None:
             raise ValueError("objno is for AMPL; in Pyomo, deactivate the other objectives")
-        began, translation = time.perf_counter(), translate(model)
-        outcome = solve_model(translation.model, checked)
+        began, memory = time.perf_counter(), Memory.of(model)
+        instance = memory.instance(model, checked.pairing)
+        outcome = solve_model(instance.model, checked, memory.session)
         if tee:
             print(outcome.message)
-        results = _results(translation, outcome)
+        results = _results(instance, outcome)
         results.problem.name, results.solver.time = model.name, time.perf_counter() - began
         if load_solutions:
             model.model().solutions.load_from(results)
@@ -110,13 +108,49 @@ class _ConeNewton(OptSolver):  # type: ignore[misc]
         return results
 
 
-def _results(translation: Translation, outcome: Outcome) -> Any:
+def sensitivity(model: Any, params: Any) -> Derivatives:
+    """Comparative statics: the derivatives of a solved model's variables in its parameters.
+
+    Parameters
+    ----------
+    model
+        A complementarity model or a program, whose variables hold a solution. It is not changed.
+    params
+        A mutable `Param` or a fixed variable, indexed or not, or several of them.
+
+    Returns
+    -------
+    Derivatives
+        ``result[term, param]`` is the derivative of a variable, the objective or any expression.
+        ``result[param]`` maps each variable to its derivative, and ``result[term]`` each parameter.
+
+    Warns
+    -----
+    RuntimeWarning
+        Where the solution is not differentiable, as for `conewton.sensitivity`.
+
+    Examples
+    --------
+    >>> import conewton.pyomo
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.price, model.income = pyo.Var(initialize=1), pyo.Param(initialize=9, mutable=True)
+    >>> model.market = pyo.Constraint(expr=model.price == model.income / model.price)
+    >>> _ = pyo.SolverFactory("conewton").solve(model)
+    >>> round(conewton.pyomo.sensitivity(model, [model.income])[model.price, model.income], 6)
+    0.166667
+    """
+    memory = Memory.of(model)
+    return Derivatives(memory.instance(model), memory.session, params)
+
+
+def _results(instance: Instance, outcome: Outcome) -> Any:
     results = SolverResults()
     problem, solver = results.problem, results.solver
-    problem.number_of_variables = sum(variable is not None for variable in translation.variables)
-    problem.number_of_constraints = sum(row is not None for row in translation.rows)
-    problem.number_of_objectives = int(translation.model.objective is not None)
-    problem.sense = ObjectiveSense(int(translation.model.sense))
+    problem.number_of_variables = len(instance.variables) - len(instance.translation.slacks)
+    problem.number_of_constraints = sum(not row.is_ours for row in instance.rows)
+    problem.number_of_objectives = int(instance.model.objective is not None)
+    problem.sense = ObjectiveSense(int(instance.model.sense))
     if outcome.status == Status.SOLVED and outcome.objective is not None:
         problem.lower_bound = problem.upper_bound = outcome.objective
     solver.name, solver.id, solver.iterations = "conewton", outcome.code, outcome.iterations
@@ -127,14 +161,14 @@ def _results(translation: Translation, outcome: Outcome) -> Any:
         return results
     solution, symbols = Solution(), SymbolMap()
     solution.status = status
-    values = zip(translation.variables, outcome.x.tolist(), outcome.reduced_costs.tolist(), strict=True)
+    values = zip(instance.variables, outcome.x.tolist(), outcome.reduced_costs.tolist(), strict=True)
     for index, (variable, value, cost) in enumerate(values):
-        if variable is not None:
+        if not instance.is_ours(variable):
             symbols.addSymbol(variable, f"v{index}")
             solution.variable[f"v{index}"] = {"Value": value, "Rc": cost}
-    for index, (row, dual) in enumerate(zip(translation.rows, outcome.duals.tolist(), strict=True)):
-        if row is not None:
-            symbols.addSymbol(row, f"c{index}")
+    for index, (row, dual) in enumerate(zip(instance.rows, outcome.duals.tolist(), strict=True)):
+        if not row.is_ours:
+            symbols.addSymbol(row.source, f"c{index}")
             solution.constraint[f"c{index}"] = {"Dual": dual}
     results.solution.insert(solution)
     results._smap = symbols

@@ -44,7 +44,7 @@ def test_the_command_line_overrides_the_variable(run, monkeypatch, tmp_path):
     (tmp_path / "my.model.row").write_text("supply\nlink\ncap\n")
     monkeypatch.setenv("conewton_options", "max_iter = 0 logfile='a b.log'")
     message, _, values, code = run(EQUILIBRIUM)
-    assert code == 400 and "Furthest from holding: supply" in message and len(values) == 3
+    assert code == 400 and "rows supply (value -7)" in message and len(values) == 3
     assert run(EQUILIBRIUM, "max_iter=100")[3] == 0
     assert run(EQUILIBRIUM, "max_iter=100", "time_limit=0")[3] == 401
 
@@ -55,7 +55,7 @@ def test_the_command_line_overrides_the_variable(run, monkeypatch, tmp_path):
         (nl_text(1, 1, 0, "C0|n-9.8|r|5 1 1|b|2 0|J0 1|0 -1"), 200, "_scon[1]"),
         (nl_text(1, 1, 1, "C0|n0|O0 0|o44|v0|r|1 -1|b|2 0|J0 1|0 1"), 200, "bound of _svar[1]"),
         (nl_text(2, 0, 1, "O0 1|n0|b|0 0 1|2 0|G0 2|0 1|1 1"), 300, "without limit in _svar[2]"),
-        (nl_text(1, 1, 0, "C0|o43|o16|o44|v0|r|4 0|b|3"), 500, "Undefined at the last point: _scon[1]"),
+        (nl_text(1, 1, 0, "C0|o43|o16|o44|v0|r|4 0|b|3"), 500, "_scon[1] (value nan)"),
     ],
 )
 def test_codes_of_failures(run, text, code, words):

@@ -194,6 +194,37 @@ def test_termination_conditions(capsys):
     assert ending(solve(market(), timelimit=0)) == "maxTimeLimit"
 
 
+def test_an_objective_beside_conditions():
+    """The dear plant names the cost that earns it most. At a bid b it makes q, with b + q = 12 / (2 + q)."""
+    model = market()
+    model.bid, dear = pyo.Var(bounds=(3, 9), initialize=3.5), model.output["dear"]
+    model.plants.profit["dear"].set_value(
+        complements(pyo.inequality(0, dear, 2), model.bid + dear - model.price)
+    )
+    model.profit = pyo.Objective(expr=(model.price - 3) * dear - dear**2 / 2, sense=pyo.maximize)
+    results = solve(model)
+    assert ending(results) == "optimal" and "stationary" in results.solver.message
+    assert (
+        24 / (2 + dear.value) ** 2 == approx(3 + dear.value) and results.problem.upper_bound == model.profit()
+    )
+
+
+def test_programs_that_seem_infeasible_or_unbounded():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=2), pyo.Var(initialize=1)
+    model.cost = pyo.Objective(expr=-model.x - model.y)
+    model.parabola = pyo.Constraint(expr=model.y**2 <= model.x)
+    results = solve(model, load_solutions=False)
+    assert (ending(results), results.solver.id) == (
+        "unbounded",
+        310,
+    ) and "x" in results.solver.message.split()[:20]
+    model.disc = pyo.Constraint(expr=(model.x + 3) ** 2 + model.y**2 <= 1)
+    results = solve(model)
+    assert (ending(results), results.solver.id) == ("infeasible", 210)
+    assert "locally infeasible" in results.solver.message and "parabola" in results.solver.message
+
+
 def test_refusals_use_the_names_of_the_model():
     def refusal(change):
         model = market()
@@ -204,9 +235,6 @@ def test_refusals_use_the_names_of_the_model():
 
     assert "not supported: price" in refusal(lambda model: setattr(model.price, "domain", pyo.Integers))
     assert "price would be left over" in refusal(lambda model: model.clearing.deactivate())
-    assert "objective together" in refusal(
-        lambda model: setattr(model, "goal", pyo.Objective(expr=model.price))
-    )
     assert "SOSConstraint components are not supported: one" in refusal(
         lambda model: setattr(model, "one", pyo.SOSConstraint(var=model.output, sos=1))
     )

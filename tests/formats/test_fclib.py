@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 
 import conewton as cn
@@ -51,7 +52,7 @@ def test_the_three_storages(tmp_path, storage):
 def test_the_global_form(tmp_path, blocks, variant):
     rng, size = np.random.default_rng(1), sum(blocks)
     order = rng.permutation(size)
-    factor = scipy.sparse.block_diag([rng.standard_normal((rows, rows)) for rows in blocks]).toarray()[order]
+    factor = scipy.linalg.block_diag(*[rng.standard_normal((rows, rows)) for rows in blocks])[order]
     M, H, f = factor @ factor.T + np.eye(size), rng.standard_normal((size, 6)), rng.standard_normal(size)
     fields = {"spacedim": [2], "vectors/w": Q, "vectors/f": f, "vectors/mu": [0.1, 0.2, 0.3]}
     fields |= matrix("M", np.triu(M) if variant == "triangle" else M) | matrix("H", H, 0)

@@ -1,6 +1,7 @@
 import gzip
 import struct
 import sys
+import warnings
 import zlib
 
 import numpy as np
@@ -265,7 +266,9 @@ def test_public_files_decode_as_scipy_decodes_them(data):
     paths = [path for folder in ("lp", "qp", "lcp") for path in sorted((data / folder).glob("*.mat"))[::4]]
     assert paths
     for path in paths:
-        ours, theirs = mat5_variables(path.read_bytes()), scipy.io.loadmat(path)
+        with warnings.catch_warnings():  # Newer releases ask for an argument that older ones lack.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            ours, theirs = mat5_variables(path.read_bytes()), scipy.io.loadmat(path)
         assert set(ours) == {name for name in theirs if not name.startswith("__")}
         for name in ours:
             assert ours[name].shape == theirs[name].shape

@@ -38,6 +38,15 @@ def test_a_stored_file_of_version_2_opens():
     assert result.x.tolist() == cn.read(VERSION_1).x.tolist()
 
 
+def test_a_stored_file_of_version_3_opens_and_is_written_again(tmp_path):
+    stored = VERSION_1.with_name("solution-3.json")
+    result = cn.read(stored)
+    assert (result.stationarity, result.row_names, result.column_names[1]) == ("M", None, "débit")
+    assert cn.read(VERSION_1.with_name("solution-2.json")).stationarity is None
+    write_solution(str(tmp_path / "again.json"), result)
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
+
+
 def test_only_names_need_version_2(tmp_path, monkeypatch):
     path = tmp_path / "solution.json"
     write_solution(str(path), cn.read(VERSION_1))
@@ -84,7 +93,7 @@ def test_a_file_saved_again_by_an_editor_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3 is unknown"),
+        ('"version": 1', '"version": 4', "version 4 is unknown"),
         ('"version": 1', '"version": 2', "the field row_names is missing"),
         ("conewton-solution", "other", "not a solution file"),
         ('"z": null,', "", "the field z is missing"),

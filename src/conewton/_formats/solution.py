@@ -16,7 +16,7 @@ from .output import replacing
 
 _FORMAT = "conewton-solution"
 # The fields that each version adds to the first. A file takes the oldest version that holds its result.
-_ADDED = {1: (), 2: ("row_names", "column_names")}
+_ADDED = {1: (), 2: ("row_names", "column_names"), 3: ("row_names", "column_names", "stationarity")}
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 
 # JSON has no tokens for these, so they are stored as strings.
@@ -25,15 +25,12 @@ _NOT_FINITE = ("nan", "inf", "-inf")
 
 def write_solution(path: str, result: Result) -> None:
     """Write the file in one piece, gzipped if its name ends in .gz."""
-    version = 1 if result.row_names is None and result.column_names is None else 2
+    has_names = result.row_names is not None or result.column_names is not None
+    version = 3 if result.stationarity is not None else 2 if has_names else 1
     record = {
         "format": _FORMAT,
         "version": version,
-        **{name: _stored(getattr(result, name)) for name in _RESULT_FIELDS},
-        **{
-            name: None if (names := getattr(result, name)) is None else list(names)
-            for name in _ADDED[version]
-        },
+        **{name: _stored(getattr(result, name)) for name in (*_RESULT_FIELDS, *_ADDED[version])},
         "history": [
             {name: _stored(getattr(entry, name)) for name in _HISTORY_FIELDS} for entry in result.history
         ],
@@ -72,7 +69,7 @@ def read_solution(data: bytes, encoding: str) -> Result:
         Iteration(**_fields(entry, _HISTORY_FIELDS, f"history[{index}]."))
         for index, entry in enumerate(entries)
     )
-    fields = _RESULT_FIELDS | dict.fromkeys(_ADDED[version], _names)
+    fields = _RESULT_FIELDS | {name: _LATER_FIELDS[name] for name in _ADDED[version]}
     return Result(**_fields(record, fields), history=tuple(history))
 
 
@@ -134,6 +131,11 @@ def _status(value: Any) -> Status:
     return Status(value)
 
 
+def _stationarity(value: Any) -> str | None:
+    _expect(value in ("strong", "M", "C", None), '"strong", "M", "C" or null')
+    return value
+
+
 def _vector(value: Any) -> Vector:
     return np.fromiter(map(_number, _list(value)), np.float64)
 
@@ -149,6 +151,11 @@ _RESULT_FIELDS: dict[str, Callable[[Any], Any]] = {
     "x": _vector,
     "y": _vector,
     "z": lambda value: None if value is None else _vector(value),
+}
+_LATER_FIELDS: dict[str, Callable[[Any], Any]] = {
+    "row_names": _names,
+    "column_names": _names,
+    "stationarity": _stationarity,
 }
 _HISTORY_FIELDS: dict[str, Callable[[Any], Any]] = {
     "iteration": _count,

@@ -4,10 +4,11 @@ import dataclasses
 import io
 import os
 import re
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
+from ..._problems.base import Problem
 from ..limits import ByteBudget, text_allowance
 from ..lines import Lines, encoding_of, escaped, text_chunks
 from .model import Model
@@ -48,17 +49,23 @@ def read_model(stream: IO[bytes], stored_size: int, path: str | None = None, obj
     )
 
 
-def as_problem(model: Model) -> FileComplementarity | FileProgram:
+def as_problem(model: Model) -> Any:
+    """The problem, which knows whether it can take a linear route."""
+    problem = _by_structure(model)
+    problem._is_affine = model.has_affine_conditions()
+    return problem
+
+
+def _by_structure(model: Model) -> Problem:
     """A constant objective, as people add to satisfy a modelling tool, does not make a program."""
     if not len(model.start):
         raise ValueError("the model has no variables")
     if len(model.pairs.rows):
-        if model.has_varying_objective():
-            raise ValueError(
-                "an objective together with complementarity conditions (an MPEC) is not supported; "
-                "drop the objective to find an equilibrium"
-            )
-        return FileComplementarity(model)
+        if not model.has_varying_objective():
+            return FileComplementarity(model)
+        from .equilibrium import FileEquilibriumProgram
+
+        return FileEquilibriumProgram(model)
     equations, loose = loose_parts(model)
     is_square = len(equations) == len(loose) == len(model.rows) and np.less_equal(*model.bounds).all()
     return FileComplementarity(model) if is_square and model.objective is None else FileProgram(model)

@@ -1,17 +1,17 @@
 """A model without an objective as a `BoxComplementarity`, in which each variable has a row of its own."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ..._cones.domains import box_residual
 from ..._problems.base import Point
-from ..._problems.box_complementarity import BoxComplementarity
+from ..._problems.box_complementarity import BoxComplementarity, SideRows
 from ..._types import Integers, Vector
 from .functions import Combination, selection
-from .model import Model, Range, listed
+from .model import Model, Names, Range, listed
 
 
 def loose_parts(model: Model) -> tuple[Integers, Integers]:
@@ -57,28 +57,28 @@ class FileComplementarity(BoxComplementarity):
             partners, mixing = self._arranged(equations, loose, Range(lower, upper))
         function = Combination(functions, mixing @ self._bodies.matrix, mixing @ offsets)
         super().__init__(function.value, lower, upper, function.jacobian)
-        self._column_names = model.column_names
-        if model.row_names:
-            self._row_names = tuple(
-                model.row_name(row) if row >= 0 else f"bound of {model.column_name(column)}"
-                for column, row in enumerate(partners.tolist())
+        self._mixing, size = mixing, len(partners)
+        self._column_names = model.column_names or Names(size, model.column_name)
+        self._row_names = model.origin_names(np.where(partners < 0, len(offsets) + np.arange(size), partners))
+        stated = Range(np.where(partners < 0, lower, -np.inf), np.where(partners < 0, upper, np.inf))
+        stated.lower[pairs.variables], stated.upper[pairs.variables] = pairs.stated
+        if not (np.array_equal(stated.lower, lower) and np.array_equal(stated.upper, upper)):
+            self._condition_bounds = stated.lower, stated.upper
+        is_unpaired = np.isfinite(model.ranges.lower) | np.isfinite(model.ranges.upper)
+        is_unpaired[partners[partners >= 0]] = False
+        self._unpaired = unpaired = np.flatnonzero(is_unpaired)
+        if len(unpaired):
+            rows = Combination(functions, self._bodies.matrix[unpaired], np.zeros(len(unpaired)))
+            self._side_rows = SideRows(
+                rows.value,
+                partial(_sparse_jacobian, rows),
+                model.ranges.lower[unpaired],
+                model.ranges.upper[unpaired],
+                model.origin_names(unpaired),
             )
 
     def _start_point(self, start: Point | None) -> Point:
         return super()._start_point(Point(self._guess) if start is None else start)
-
-    def _error_of_other_rows(self, x: Vector) -> float:
-        return float(self._row_errors(x).max(initial=0.0))
-
-    def _row_errors(self, x: Vector) -> Vector:
-        """How far each of the file's rows is from holding."""
-        model, pairs = self._model, self._model.pairs
-        bodies = model.functions.values(x)[model.rows]
-        errors = np.maximum(np.maximum(model.ranges.lower - bodies, bodies - model.ranges.upper), 0.0)
-        errors[pairs.rows] = box_residual(
-            x[pairs.variables], bodies[pairs.rows] - pairs.offsets, *pairs.stated
-        )
-        return np.where(np.isnan(errors), np.inf, np.abs(errors))
 
     def _arranged(self, equations: Integers, loose: Integers, box: Range) -> tuple[Integers, Any]:
         """The row of each variable, or -1, and the matrix that makes F of the rows.
@@ -111,12 +111,16 @@ class FileComplementarity(BoxComplementarity):
         return partners, selection(np.arange(size), signs, size) @ mixing
 
 
+def _sparse_jacobian(rows: Combination, x: Vector) -> Any:
+    return scipy.sparse.csr_array(rows.jacobian(x))
+
+
 def _slopes_near(bodies: Combination, x: Vector, box: Range) -> Any:
     """The Jacobian a little inside the bounds, where few entries vanish by chance."""
     shift = np.random.default_rng(0).uniform(0.01, 0.02, len(x)) * np.maximum(np.abs(x), 1.0)
     shift = np.minimum(shift, 0.25 * box.upper - 0.25 * box.lower)
     near = np.where(x + 2.0 * shift <= box.upper, x + shift, x - shift)
-    slopes = scipy.sparse.csr_array(bodies.jacobian(near))
+    slopes = _sparse_jacobian(bodies, near)
     slopes.data = np.clip(np.nan_to_num(slopes.data, nan=1.0), -1e100, 1e100)
     slopes.eliminate_zeros()
     return slopes
