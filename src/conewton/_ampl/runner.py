@@ -24,7 +24,8 @@ class Session:
         self.solution: Result | None = None
 
     def begin(self, model: Model) -> None:
-        pattern, structure = model.functions.pattern, [model.rows, model.pairs.rows, model.pairs.variables]
+        pattern = model.functions.pattern
+        structure: list[Any] = [model.rows, model.pairs.rows, model.pairs.variables]
         structure += [pattern.pointers, pattern.columns, model.functions.tape.operations]
         for lower, upper in (model.bounds, model.ranges, model.pairs.stated):
             structure += [np.isinf(lower), np.isinf(upper), lower == upper]

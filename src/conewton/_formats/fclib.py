@@ -30,7 +30,7 @@ def read_fclib(file: Any, transposed: bool | None = None) -> FrictionContact:
     if rows not in allowed:
         raise ValueError(f"{form}/spacedim is {rows}; it must be {allowed[0]} or {allowed[1]}")
     vectors = group.group("vectors")
-    friction = {"mu": vectors.coefficients("mu")}
+    friction: dict[str, Any] = {"mu": vectors.coefficients("mu")}
     if rolling:
         friction["mu_rolling"] = vectors.coefficients("mu_r", len(friction["mu"]))
     size, dimension = rows * len(friction["mu"]), 2 + allowed.index(rows)

@@ -65,7 +65,7 @@ class Instance:
             Range(ranges.lower[kept], ranges.upper[kept]),
             Pairs(row_of[paired_rows], np.searchsorted(self.columns, paired), np.zeros(len(paired)), stated),
             int(size + self.trees[-1]) if objective else None,
-            float(translation.objective.sense) if objective else 1.0,
+            1.0 if translation.objective is None else float(translation.objective.sense),
             row_names=Names(len(kept), lambda row: self.rows[row].source.name),
             column_names=Names(size, self._column_name),
             fixed_partners=fixed_partners,

@@ -4,7 +4,6 @@ Folded with the parameters as further unknowns, the model's expressions give the
 `conewton.sensitivity` turns those into the change of the solution.
 """
 
-import dataclasses
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -24,21 +23,19 @@ from ..._formats.nl.reader import as_problem
 from ..._formats.nl.square import FileComplementarity
 from ..._methods.reformulated.quadratic import as_cone_program
 from ..._problems.base import Problem
-from ..._problems.box_complementarity import BoxComplementarity
 from ..._result import Result
 from ..._sensitivity import sensitivity
 from ..._solve import solve
 from ..._types import Dense, Integers, Vector
 from ..pairing import with_gams_pairing
 from ..runner import Session
+from .box_linearization import BoxLinearization
 from .instance import Instance
 from .trees import Trees
 
 # The model counts as solved if this many steps reach a solution, and move no variable by more than this share
 # of its size. That leaves room for a looser tolerance, or another solver's.
 _MOST_STEPS, _MOST_MOVEMENT, _MOST_MOVEMENT_NEAR_ZERO = 200, 1e-3, 1e-4
-# Extra equations stay consistent if the slack that they need is at most this share of the rows' change.
-_MOST_SLACK = 1e-6
 
 
 class Derivatives:
@@ -119,43 +116,28 @@ class _Statics:
         return np.column_stack([forward(**dict(zip(names, pair, strict=True))).x for pair in columns])
 
     def _of_equilibrium(self, problem: FileComplementarity) -> Dense:
-        """Each extra equation, such as a numeraire's, gets a slack, which makes the linearization square."""
-        model, result, rows = self._model, self._solution(problem), self._instance.rows
-        x, size, is_equation = result.x, len(result.x), model.ranges.lower == model.ranges.upper
-        bodies = self._partials(x) - self._slopes(
-            [row.lower if is_it else None for row, is_it in zip(rows, is_equation, strict=True)]
-        )
+        model, result = self._model, self._solution(problem)
+        is_equation = model.ranges.lower == model.ranges.upper
+        sides = [row.lower if is_equation[at] else None for at, row in enumerate(self._instance.rows)]
         extra = problem._unpaired[is_equation[problem._unpaired]]
-        lower, upper = problem._condition_bounds or (problem.lower, problem.upper)
-        jacobian = scipy.sparse.csr_array(problem._bodies.jacobian(x))
-        matrix, normals, free = problem._mixing @ jacobian, jacobian[extra], np.full(len(extra), np.inf)
-        if len(extra):
-            matrix = scipy.sparse.block_array([[matrix, -normals.T], [normals, None]], format="csr")
-        finite = scipy.sparse.csr_array(
-            (np.nan_to_num(matrix.data, posinf=0.0, neginf=0.0), matrix.indices, matrix.indptr), matrix.shape
+        mixing = scipy.sparse.vstack(
+            [problem._mixing, selection(extra, np.ones(len(extra)), len(sides))], "csr"
         )
-        point, value = (np.append(part, np.zeros(len(extra))) for part in (x, result.y))
-        linearization = BoxComplementarity(
-            lambda w: value + finite @ (w - point),
-            np.append(lower, -free),
-            np.append(upper, free),
-            lambda _: matrix.copy(),
+        linearization = BoxLinearization(
+            mixing @ scipy.sparse.csr_array(problem._bodies.jacobian(result.x)),
+            result,
+            problem._condition_bounds or (problem.lower, problem.upper),
         )
-        forward = sensitivity(linearization, dataclasses.replace(result, x=point, y=value)).forward
-        shifts, changes = scipy.sparse.vstack([problem._mixing @ bodies, bodies[extra]]), []
-        moves = (_columns(self._moves(end, len(point))) for end in ("lower", "upper"))
-        for shift, below, above in zip(_columns(shifts), *moves, strict=True):
-            change = forward(F=shift, lower=below, upper=above).x
-            slack = np.abs(change[size:] @ normals).max(initial=0.0)
-            if slack > _MOST_SLACK * (abs(finite) @ np.abs(change) + np.abs(shift)).max():
-                names = listed(map(model.row_name, extra.tolist()))
-                warnings.warn(
-                    f"the solution is not differentiable: {names} cannot go on holding", RuntimeWarning, 5
-                )
-            changes.append(change[:size])
-        return np.column_stack(changes)
+        shifts = mixing @ (self._partials(result.x) - self._slopes(sides))
+        columns = map(_columns, (shifts, self._moves("lower"), self._moves("upper")))
+        changes = np.column_stack([linearization.forward(*parts) for parts in zip(*columns, strict=True)])
+        if not linearization.is_consistent:
+            names = listed(map(model.row_name, extra.tolist()))
+            message = f"the solution is not differentiable: {names} cannot go on holding"
+            warnings.warn(message, RuntimeWarning, stacklevel=5)
+        return changes
 
-    def _moves(self, end: str, height: int) -> Any:
+    def _moves(self, end: str) -> Any:
         """The derivatives of one side of the bounds that can bind: a condition's, or a variable's own."""
         instance, model = self._instance, self._instance.model
         own, stated = getattr(model.bounds, end), getattr(model.pairs.stated, end)
@@ -163,7 +145,7 @@ class _Statics:
         for pair, column, bound in zip(instance.pairs, model.pairs.variables, stated, strict=True):
             if not (self._is_gams and (own[column] > bound if end == "lower" else own[column] < bound)):
                 terms[column] = getattr(pair, end)
-        return self._slopes(terms + [None] * (height - len(terms)))
+        return self._slopes(terms)
 
     def _solution(self, problem: Problem) -> Result:
         x = self._model.start
@@ -197,7 +179,8 @@ class _Statics:
     def _mixed_partials(self, weights: Vector) -> Any:
         """Those of the Lagrangian's gradient, which has these weights on the rows and the objective."""
         functions, trees = self._functions, self._instance.trees
-        spread = np.bincount(functions.size + trees, weights[: len(trees)], functions.count)
+        spread = np.zeros(functions.count)
+        spread[functions.size + trees] = weights[: len(trees)]
         return scipy.sparse.csr_array(Hessian(functions)(self._point, spread))[self._own] @ self._choice
 
 

@@ -81,10 +81,13 @@ def fold(expressions: Expressions, inputs: Vector, is_unknown: Any, trees: Integ
 
     most = 3 * length + 2 * count  # A term gains a factor, a product and a sum; a tree its constant.
     tape = _Draft(
-        *(np.empty(most, kind) for kind in (np.uint8, np.int64, np.float64)),
-        np.empty(count, np.int64),
-        np.zeros(count + 1, np.int64),
-        *(np.empty(length, kind) for kind in (np.int64, np.float64)),
+        operations=np.empty(most, np.uint8),
+        starts=np.empty(most, np.int64),
+        numbers=np.empty(most),
+        roots=np.empty(count, np.int64),
+        linear_pointers=np.zeros(count + 1, np.int64),
+        linear_quantities=np.empty(length, np.int64),
+        linear_coefficients=np.empty(length),
     )
     end, terms = _write(expressions, nodes, quantities, tape), tape.linear_pointers[-1]
     columns = np.flatnonzero(quantities.is_needed[:size] | kept)
