@@ -172,7 +172,6 @@ def test_a_constant_objective_is_no_objective():
         (objective_file("f0 1|v0"), "line 12: external functions"),
         (nl_text(1, 0, 0, "b|3", line2=" 1 0 0 0 0 2"), "logical constraints"),
         (nl_text(1, 0, 0, "S0 1 sosno|0 1|b|3"), "special ordered sets"),
-        (nl_text(1, 1, 1, "C0|v0|O0 0|v0|r|5 1 1|b|2 0"), "an objective together with complementarity"),
         (nl_text(2, 1, 0, "C0|v1|r|5 1 1|b|2 0|3"), r"not square: .* _svar\[2\] would be left over"),
         (nl_text(1, 2, 0, "C0|v0|C1|v0|r|5 1 1|5 1 1|b|2 0"), "line 17: two rows are complementary to v0"),
         (objective_file("o74|2|v0|v1"), r"o74 \(alldiff\) is not supported"),

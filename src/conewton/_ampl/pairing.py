@@ -17,7 +17,7 @@ def with_gams_pairing(model: Model) -> Model:
         rows=model.rows[kept],
         ranges=Range(model.ranges.lower[kept], model.ranges.upper[kept]),
         pairs=pairs._replace(rows=np.searchsorted(kept, pairs.rows), stated=_tightest(model)),
-        row_names=Names(len(kept), lambda row: model.row_name(kept[row])),
+        row_names=Names(kept, model.row_name),
         fixed_partners={},
     )
 

@@ -66,8 +66,8 @@ class Instance:
             Pairs(row_of[paired_rows], np.searchsorted(self.columns, paired), np.zeros(len(paired)), stated),
             int(size + self.trees[-1]) if objective else None,
             1.0 if translation.objective is None else float(translation.objective.sense),
-            row_names=Names(len(kept), lambda row: self.rows[row].source.name),
-            column_names=Names(size, self._column_name),
+            row_names=Names(range(len(kept)), lambda row: self.rows[row].source.name),
+            column_names=Names(range(size), self._column_name),
             fixed_partners=fixed_partners,
         )
         if translation.slacks:  # Each starts where its row, slack - body, holds.

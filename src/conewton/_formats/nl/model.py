@@ -31,15 +31,15 @@ class Pairs(NamedTuple):
 class Names(Sequence[str]):
     """Each is made when a message asks for it. Pyomo takes longer over all names than a solve does."""
 
-    def __init__(self, count: int, name_of: Callable[[int], str]) -> None:
-        self._places, self._name_of = range(count), name_of
+    def __init__(self, indices: range | Integers, name_of: Callable[[int], str]) -> None:
+        self._indices, self._name_of = indices, name_of
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._indices)
 
     def __getitem__(self, index: Any) -> Any:
-        chosen = self._places[index]
-        return list(map(self._name_of, chosen)) if isinstance(chosen, range) else self._name_of(chosen)
+        chosen: Any = self._indices[index]
+        return list(map(self._name_of, chosen)) if isinstance(index, slice) else self._name_of(chosen)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Model:
 
     def origin_names(self, origins: Integers) -> Sequence[str]:
         """For a problem's rows. A result lists them only if they come from files."""
-        names = Names(len(origins), lambda at: self.origin_name(int(origins[at])))
+        names = Names(origins, self.origin_name)
         return tuple(names) if tuple in (type(self.row_names), type(self.column_names)) else names
 
     def has_affine_conditions(self) -> bool:

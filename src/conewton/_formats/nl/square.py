@@ -58,7 +58,7 @@ class FileComplementarity(BoxComplementarity):
         function = Combination(functions, mixing @ self._bodies.matrix, mixing @ offsets)
         super().__init__(function.value, lower, upper, function.jacobian)
         self._mixing, size = mixing, len(partners)
-        self._column_names = model.column_names or Names(size, model.column_name)
+        self._column_names = model.column_names or Names(range(size), model.column_name)
         self._row_names = model.origin_names(np.where(partners < 0, len(offsets) + np.arange(size), partners))
         stated = Range(np.where(partners < 0, lower, -np.inf), np.where(partners < 0, upper, np.inf))
         stated.lower[pairs.variables], stated.upper[pairs.variables] = pairs.stated
