@@ -11,6 +11,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from . import _samples
+from ._formats.nl.folding import Expressions, fold
+from ._formats.nl.tape import QUANTITY
 from ._formats.read import read_stream
 from ._linalg.symmetric.ldl import SparseLDL
 from ._linalg.symmetric.thread_pool import with_thread_pool
@@ -62,4 +64,6 @@ def _readers() -> None:
     for text in (_MPS, _NL):
         problem: Any = read_stream(io.BytesIO(text.replace("|", "\n").encode()))
         _run(problem)
-    problem._model.functions.degrees()  # Pyomo and AMPL ask whether a model is linear or quadratic.
+    # Pyomo's expressions are folded. This one is a lone variable.
+    lone = Expressions(np.array([QUANTITY], np.uint8), np.zeros(1), np.zeros(1, np.int64))
+    fold(lone, np.zeros(1), np.ones(1, bool), lone.roots, np.ones(1, bool))

@@ -361,6 +361,23 @@ _LINEAR_COMPLEMENTARITY = (
     ),
 )
 
+# A model from a file or from Pyomo shows whether its functions are linear.
+
+_LINEAR = Stage(
+    "linear",
+    "reformulated.linear:solve_linear",
+    "A model whose rows are linear: the route of a `LinearComplementarity`",
+    lambda context: context.problem._is_affine,
+    subroute=_LINEAR_COMPLEMENTARITY,
+)
+_CONVEX = Stage(
+    "convex",
+    "reformulated.quadratic:solve_convex",
+    "A model with linear rows and a convex quadratic objective: the route of a `ConeProgram`",
+    _LINEAR.applies,
+    subroute=_CONE_PROGRAM,
+)
+
 # The other types.
 
 _DESCENT = Stage(
@@ -480,9 +497,9 @@ ROUTES = {
     "ConeProgram": Route(_CONE_PROGRAM, max_iter=500),
     "LinearComplementarity": Route(_LINEAR_COMPLEMENTARITY, max_iter=2000),
     "Complementarity": Route(_COMPLEMENTARITY, max_iter=5000),
-    "BoxComplementarity": Route(_COMPLEMENTARITY, max_iter=5000),
+    "BoxComplementarity": Route((_LINEAR, *_COMPLEMENTARITY), max_iter=5000),
     "InequalitySystem": Route(_INEQUALITY_SYSTEM, max_iter=5000),
-    "NonlinearProgram": Route(_NONLINEAR_PROGRAM, max_iter=5000),
+    "NonlinearProgram": Route((_CONVEX, *_NONLINEAR_PROGRAM), max_iter=5000),
     "EquilibriumProgram": Route(_EQUILIBRIUM_PROGRAM, max_iter=5000),
     "FrictionContact": Route(_CONTACT, max_iter=5000),
 }

@@ -78,6 +78,8 @@ class Problem(ABC):
     _checked: Mapping[str, Checksum] = MappingProxyType({})
     # The factor that turns the minimum into the objective that is reported.
     _sense = 1.0
+    # Whether functions are known to be linear, and an objective quadratic, as a file can show.
+    _is_affine = False
     # What a file calls each row and each variable, for messages and results.
     _row_names: Sequence[str] | None = None
     _column_names: Sequence[str] | None = None

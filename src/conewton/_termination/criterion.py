@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from .._problems.base import Answer, Point, Problem
 from .._types import Vector
 
@@ -59,7 +61,9 @@ class Criterion(ABC, Generic[_Problem]):
 
     def certificate_weights(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         """The share of each row, or of each variable, in a certificate."""
-        return (None if answer.z is None else abs(answer.z)), None
+        if answer.z is None or np.isnan(answer.z).all():  # A ray.
+            return None, abs(answer.x)
+        return abs(answer.z), None
 
 
 def printable(name: str) -> str:
