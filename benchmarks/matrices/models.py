@@ -7,7 +7,7 @@ import scipy.sparse
 
 import conewton as cn
 
-_CLUSTERS = 4
+_CLUSTERS, _PENALTY = 4, 0.1
 
 
 def triangle(matrix: np.ndarray) -> np.ndarray:
@@ -79,7 +79,35 @@ def graphical_lasso(order: int, seed: int = 0) -> cn.ConeProgram:
 
     X = cp.Variable((order, order), PSD=True)
     loss = cp.sum(cp.multiply(sample_covariance(order, seed), X)) - cp.log_det(X)
-    return compiled(cp.Problem(cp.Minimize(loss + 0.1 * cp.sum(cp.abs(X)))))
+    return compiled(cp.Problem(cp.Minimize(loss + _PENALTY * cp.sum(cp.abs(X)))))
+
+
+def graphical_lasso_from_arrays(order: int, seed: int = 0) -> cn.ConeProgram:
+    """The variables are the triangles of X, of a bound on |X|, and of L, and then the logarithms of diag(L).
+
+    The determinant of X is at least that of a lower triangle L if [X, L; L', diag(L)] is semidefinite.
+    """
+    (i, j), each = np.tril_indices(order), np.arange(order)
+    size, diagonal = len(i), np.flatnonzero(i == j)
+    X, bound, L, logarithms = (
+        scipy.sparse.eye_array(height, 3 * size + order, k=at * size, format="csr")
+        for at, height in enumerate((size, size, size, order))
+    )
+
+    def placed(rows: Any, places: np.ndarray, height: int) -> Any:
+        return scipy.sparse.eye_array(height, format="csc")[:, places] @ rows
+
+    lower = np.concatenate([i, order + j, order + each])
+    places = lower * (lower + 1) // 2 + np.concatenate([j, i, order + each])
+    block = placed(scipy.sparse.vstack([X, np.sqrt(2.0) * L, L[diagonal]]), places, order * (2 * order + 1))
+    triples = placed(
+        scipy.sparse.vstack([logarithms, L[diagonal]]), np.append(3 * each, 3 * each + 2), 3 * order
+    )
+    A = -scipy.sparse.vstack([bound - X, bound + X, block, triples])
+    b = np.append(np.zeros(A.shape[0] - 3 * order), np.tile([0.0, 1.0, 0.0], order))
+    costs = triangle(sample_covariance(order, seed)), _PENALTY * triangle(np.ones((order, order)))
+    c = np.concatenate([*costs, np.zeros(size), -np.ones(order)])
+    return cn.ConeProgram(c, A, b, cn.Cones(0, 2 * size, psd=[2 * order], exp=order))
 
 
 def clustering(order: int, seed: int = 0) -> cn.ConeProgram:

@@ -100,6 +100,15 @@ class HkmBlocks(Compiled):
             for at in range(len(step)):
                 step[at] -= weight * point[at]
 
+    @kernel()
+    def add_diagonal(self, share: float, y: Vector, z: Vector, dy: Vector, dz: Vector) -> None:
+        """Add a share of the diagonal of X to dX."""
+        for block in range(len(self.is_dual)):
+            X, dX = (y, dy) if self.is_dual[block] else (z, dz)
+            for at in range(self.blocks.orders[block]):
+                row = self.blocks.rows[block] + at * (at + 3) // 2
+                dX[row] += share * X[row]
+
     @kernel(reorder=True)
     def _subtract_product(self, block: int, left: Vector, dS: Vector, total: Vector) -> bool:
         """Subtract ``left dS`` from a square matrix. False if dS is zero."""

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .._jit import kernel
 from .._linalg.memory import require_memory
+from .._linalg.vectors import max_norm
 from .._types import Indices, Integers, Vector
 from .boundary import LARGEST_EXACT, weighted_inverse_step
 from .cone import Cone, Extent, Place, Split, Step
@@ -108,9 +110,7 @@ class Semidefinite(Cone):
 
     def miss(self, y: Vector, residual: Vector, units: Vector) -> float:
         """The largest entry of the residual stands for the distance, which would take eigenvalues."""
-        starts = self.triangles.rows[:-1]
-        largest = np.maximum.reduceat(np.abs(residual[self.rows]), starts)
-        return float((largest * units[self.rows][starts]).max())
+        return _largest_miss(self.triangles.rows, residual[self.rows], units[self.rows])
 
     def scale(self, y: Vector, z: Vector) -> float:
         triangles, values = self.triangles, self.values
@@ -234,3 +234,11 @@ class Semidefinite(Cone):
     def _by_order(self) -> list[tuple[int, Integers]]:
         orders = self.triangles.orders
         return [(order, np.flatnonzero(orders == order)) for order in np.unique(orders).tolist()]
+
+
+@kernel()
+def _largest_miss(starts: Integers, residual: Vector, units: Vector) -> float:
+    largest = 0.0
+    for block in range(len(starts) - 1):
+        largest = max(largest, units[starts[block]] * max_norm(residual[starts[block] : starts[block + 1]]))
+    return largest

@@ -10,7 +10,7 @@ import conewton as cn
 from benchmarks.checker import result_error
 from benchmarks.matrices import models
 from conewton._linalg import memory
-from conewton._methods.matrix_free import costs, system
+from conewton._methods.matrix_free import costs, stage, system
 from conewton._methods.matrix_free.balance import Balance
 from conewton._methods.matrix_free.conjugate_gradients import conjugate_gradients
 from conewton._methods.matrix_free.program import MatrixFreeProgram
@@ -68,9 +68,11 @@ def test_the_step_and_the_derivative_in_mu_match_differences(monkeypatch):
     problem, rng = every_cone(0), np.random.default_rng(1)
     program = MatrixFreeProgram(problem)
     layout = program.equations.layout
-    balance = Balance(layout, 2)
+    balance = Balance(layout)
     balance.fit(5.0 * rng.random(layout.size) * np.arange(layout.size), rng.random(layout.size), 1e3)
-    equation = system.MatrixFreeSystem(program, balance, Monitor(problem, tol=1e-8, max_iter=1))
+    equation = system.MatrixFreeSystem(
+        program, program.equations.new_iterate(), balance, Monitor(problem, tol=1e-8, max_iter=1)
+    )
     (v, rhs), mu, h = rng.normal(size=(2, equation.domain.layout.size)), 0.3, 1e-6
     equation.factor(iterate := equation.at(v, mu), 1e-8)
     step = equation.solve(rhs)
@@ -126,6 +128,16 @@ def test_units_change_no_answer(rows, columns, cost):
     np.testing.assert_allclose(columns * result.x, cn.solve(problem).x, atol=1e-4)
 
 
+def test_the_graphical_lasso_of_daily_returns_is_that_of_percentages():
+    cp = pytest.importorskip("cvxpy")
+    X, values = cp.Variable((40, 40), PSD=True), []
+    for variance in (1.0, 1e-4):
+        loss = cp.sum(cp.multiply(models.sample_covariance(40), X)) + 0.1 * cp.sum(cp.abs(X))
+        problem = models.compiled(cp.Problem(cp.Minimize(variance * loss - cp.log_det(X))))
+        values.append(solved_matrix_free(problem, cn.solve(problem)).objective - 40 * np.log(variance))
+    assert values[0] == pytest.approx(values[1], rel=1e-6)
+
+
 def test_a_near_start_needs_no_first_order_steps_and_an_answer_needs_none_at_all():
     problem = models.correlation_from_arrays(60)
     solver = cn.Solver(problem)
@@ -150,12 +162,47 @@ def test_the_time_limit_holds_within_a_newton_step(monkeypatch):
     assert (result.status, len(products)) == ("time_limit", 1)
 
 
-def test_the_path_takes_over_where_the_steps_fail():
-    problem = contradictory_correlations(50)
+def test_the_path_takes_over_where_the_steps_fail_unless_it_cannot_fit(monkeypatch):
+    monkeypatch.setattr(system.MatrixFreeSystem, "solve", lambda equation, rhs: 0.0 * rhs)
+    monkeypatch.setattr(stage, "seek_certificate", lambda *given: None)
+    problem = models.correlation_from_arrays(45)
     result = cn.solve(problem)
-    assert result.status == "infeasible"
-    assert result.history[0].phase == "admm"
-    assert result_error(problem, result) <= 1e-8
+    assert (result.status, result.history[0].phase, result.history[-1].phase) == (
+        "solved",
+        "admm",
+        "hkm path",
+    )
+    monkeypatch.setattr(memory, "_memory_limit", lambda: 1.5e8)
+    result = cn.solve(models.correlation_from_arrays(100))
+    assert result.status == "stalled" and "do not fit in memory" in result.message
+
+
+def test_certificates_need_no_complement(monkeypatch):
+    monkeypatch.setattr(memory, "_memory_limit", lambda: 1.5e8)
+    eye = scipy.sparse.eye_array(100 * 101 // 2)
+    A, cones = scipy.sparse.vstack([-eye, -eye]), cn.Cones(0, eye.shape[0], psd=[100])
+    c = models.triangle(models.spoilt_correlations(100) - 0.5)
+    for status, problem in (
+        ("infeasible", contradictory_correlations(100)),
+        ("unbounded", cn.ConeProgram(c, A, np.zeros(cones.size), cones)),
+    ):
+        result = cn.solve(problem)
+        assert result.status == status
+        assert result_error(problem, result) <= 1e-8
+
+
+def test_variances_of_any_size_are_balanced_by_a_congruence():
+    """The nearest correlation matrix, in variables whose deviations span four decades."""
+    problem = models.correlation_from_arrays(60)
+    deviations = np.logspace(-2.0, 2.0, 60)
+    units = np.append(np.ones(60), np.outer(deviations, deviations)[np.tril_indices(60)])
+    scaled = cn.ConeProgram(
+        problem.c, scipy.sparse.diags_array(units) @ problem.A, problem.b, problem.cones, problem.P
+    )
+    solver = cn.Solver(scaled)
+    np.testing.assert_allclose(solved_matrix_free(scaled, solver.solve()).x, cn.solve(problem).x, atol=1e-4)
+    solver.update(b=1.0001 * problem.b)
+    assert solved_matrix_free(solver.problem, solver.solve()).iterations <= 4
 
 
 def test_memory_follows_the_data_where_the_complement_cannot_fit(monkeypatch):

@@ -81,7 +81,7 @@ def _solve_to(tol: float, context: Context, kept: _Kept) -> Status | None:
     (status, certificate), criterion = nested.certificate, ProgramCriterion(context.problem)
     x, _, z = form.restore(Point(*certificate[:3]), 0.0)
     assert z is not None
-    is_ray, context.is_restated = status == Status.UNBOUNDED, True
+    is_ray, context.is_restated, monitor.is_feasible = status == Status.UNBOUNDED, True, nested.is_feasible
     monitor.certify(
         status, criterion.assess_unboundedness(x) if is_ray else criterion.assess_infeasibility(z)
     )

@@ -6,8 +6,6 @@ short. The centring and the lengths are those of Toh, Todd and Tutuncu (1999).
 
 import math
 
-import numpy as np
-
 from ..._cones.boundary import FINE
 from ..._kkt.hkm_system import HkmSystem
 from ..._kkt.schur_kkt import SchurKKT
@@ -186,11 +184,11 @@ class _HkmPath(Stepper):
 
     def _add_margin(self) -> None:
         """Where the equations allow only singular matrices, aim a little inside, by what rounding may err."""
-        cone = self._matrix.semidefinite
-        rows, share = cone.rows.start + cone.diagonal, _MARGIN * math.sqrt(cone.triangles.largest)
-        is_dual = np.repeat(self._matrix.plan.is_dual, cone.triangles.orders)
-        self._system.dy[rows] += share * is_dual * self.current.y[rows]
-        self._dz[rows] += share * ~is_dual * self._z[rows]
+        share = _MARGIN * math.sqrt(self._matrix.semidefinite.triangles.largest)
+        first, system = self._system.first, self._system
+        system.blocks.add_diagonal(
+            share, self.current.y[first:], self._z[first:], system.dy[first:], self._dz[first:]
+        )
 
     def _move(self, share: float) -> None:
         """Add a share of the last step."""

@@ -23,16 +23,18 @@ class Costs(NamedTuple):
 
 def costs_if_matrix_free(problem: ConeProgram) -> Costs | None:
     """The costs, or None if path following is expected to be faster."""
+    if _path_work(len(problem.c)) < _ITERATIONS * _CALL_WORK:
+        return None
     orders, (P, A) = np.array(problem.cones.psd, float), problem._rows()
     entries = len(P.values) + len(A.values) + len(problem.b)
     iteration = _CUBE_WORK * (orders**3).sum() + _ENTRY_WORK * entries + _CALL_WORK
-    if _path_work(np.array([len(problem.c)], float)) < _ITERATIONS * iteration:
+    if _path_work(len(problem.c)) < _ITERATIONS * iteration:
         return None  # No complement need be larger than that of all the variables.
     layout = problem.cones._layout
     plan = plan_elimination(P, A, layout.block_starts[layout.soc_count :][: len(orders) + 1].astype(np.int64))
     # The blocks' shares of the complement are dense, and at best they do not overlap or else coincide.
     widths = np.diff(plan.matrices).astype(float)
-    path = min(_path_work(widths), _path_work(np.array([len(np.unique(plan.unknowns))], float)))
+    path = min(sum(map(_path_work, widths.tolist())), _path_work(len(np.unique(plan.unknowns))))
     if path < _ITERATIONS * iteration:
         return None
     try:
@@ -42,5 +44,5 @@ def costs_if_matrix_free(problem: ConeProgram) -> Costs | None:
     return Costs(path, iteration)
 
 
-def _path_work(widths: np.ndarray) -> float:
-    return float(_PATH_STEPS * (widths**3 / 3.0 + DENSE_ENTRY_WORK * widths**2 / 2.0).sum())
+def _path_work(width: float) -> float:
+    return _PATH_STEPS * (width**3 / 3.0 + DENSE_ENTRY_WORK * width**2 / 2.0)

@@ -5,6 +5,7 @@ import math
 from ..._types import Vector
 from ..monitor import Monitor
 from ..smoothing.system import Iterate, rms
+from .progress import Progress
 from .system import LEAST_WEIGHT, MatrixFreeSystem
 
 # These are measured on correlation, lasso, clustering, Lovasz and assignment programs; none is critical.
@@ -19,38 +20,34 @@ _PATIENCE = 12  # Steps without halving the sum of mu and the residual.
 _LEAST_MU = 1e-14  # Relative to v: rounding error.
 
 
-def take_newton_steps(
-    system: MatrixFreeSystem, v: Vector, residual: Vector, order: int, budget: float, monitor: Monitor
-) -> str:
-    """Step until the monitor ends the solve, or return why that is not worth going on with.
+def take_newton_steps(system: MatrixFreeSystem, order: int, budget: float, monitor: Monitor) -> None:
+    """Step until the monitor ends the solve, the steps stop gaining, or the budget of iterations is spent.
 
-    The budget is in iterations of the conjugate gradients. Residuals are measured by the eigenvalues of a
-    matrix of this order with such entries, which is the scale of mu.
+    Residuals count as the eigenvalues of a matrix of this order with such entries, which is the scale of mu.
     """
-    root, least, idle = math.sqrt(order), math.inf, 0
-    iterate = system.at(v, max(_FIRST_MU * root * rms(residual), _LEAST_MU * rms(v)))
-    while system.iterations < budget:
-        merit = iterate.mu + root * rms(iterate.residual)
-        least, idle = (merit, 0) if merit < 0.5 * least else (least, idle + 1)
-        if idle > _PATIENCE or not 0.0 < merit < math.inf:
-            break
-        iterate, length = _step(system, iterate, root, monitor)
+    root, progress, (v, residual) = math.sqrt(order), Progress(), system.start()
+    iterate = system.at(v, max(_FIRST_MU * root * residual, _LEAST_MU * rms(v)))
+    while system.iterations < budget and progress.idle <= _PATIENCE:
+        v, mu, residual = iterate.v, iterate.mu, rms(iterate.residual)
+        if not 0.0 < mu + residual < math.inf:
+            return
+        aim = min(max(_AIMED_MU * root * residual, _REDUCTION * mu, _LEAST_MU * rms(v)), mu)
+        step = _direction(system, iterate, aim)
+        monitor.factorizations += 1
+        for length in (*_LENGTHS, 0.0):
+            del iterate  # Its arrays are the largest that the method holds.
+            monitor.check_time()
+            iterate = system.at(v - length * step, mu + length * (aim - mu) if length else _GROWTH * mu)
+            if rms(iterate.residual) < max(residual, _NEIGHBOURHOOD * iterate.mu / root):
+                break
         system.record(iterate, monitor, length)
-    return "the matrix-free steps stopped gaining"
+        progress.note(iterate.mu + root * rms(iterate.residual))
 
 
-def _step(system: MatrixFreeSystem, iterate: Iterate, root: float, monitor: Monitor) -> tuple[Iterate, float]:
-    v, mu, error, size = iterate.v, iterate.mu, rms(iterate.residual), rms(iterate.v) or 1.0
-    epsilon = max(_PROXIMAL_WEIGHT * error / size, LEAST_WEIGHT)
-    system.factor(iterate, epsilon)
-    monitor.factorizations += 1
-    aim, rhs = min(max(_AIMED_MU * root * error, _REDUCTION * mu, _LEAST_MU * size), mu), iterate.residual
+def _direction(system: MatrixFreeSystem, iterate: Iterate, aim: float) -> Vector:
+    """Minus the Newton step of v that goes with a step of mu to `aim`."""
+    rhs, mu = iterate.residual, iterate.mu
+    system.factor(iterate, max(_PROXIMAL_WEIGHT * rms(rhs) / (rms(iterate.v) or 1.0), LEAST_WEIGHT))
     if aim < mu:  # Away from its kinks the split is linear in mu^2, not in mu.
         rhs = rhs + (aim * aim - mu * mu) / (2.0 * mu) * system.mu_derivative(iterate, 0.0)
-    step = system.solve(rhs)
-    for length in _LENGTHS:
-        trial = system.at(v - length * step, mu + length * (aim - mu))
-        if rms(trial.residual) < max(error, _NEIGHBOURHOOD * trial.mu / root):
-            return trial, length
-        monitor.check_time()
-    return system.at(v, _GROWTH * mu), 0.0
+    return system.solve(rhs)

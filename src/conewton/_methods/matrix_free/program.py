@@ -17,7 +17,7 @@ _LEAST_PIVOT = 1e-15  # As a share of its terms: anything smaller is rounding er
 
 
 class _DiagonalSemidefinite(Semidefinite):
-    """Its H is a multiple of the identity on each block, and so has no use for a frame."""
+    """Its H is diagonal, with an eigenvalue for each row, and so has no use for a frame."""
 
     def split(self, vector: Vector, mu: float, parts: Split) -> None:
         """Leave the frames as they are."""
@@ -40,7 +40,7 @@ class MatrixFreeProgram(ScaledProgram):
         return SparseKKT(P, A, layout, cones, anchors)
 
     def factor(self, shift: float, weights: Vector, frames: Vector | None = None) -> None:
-        """Factor [P + shift I, A'; A, -H]. Without frames, H is a multiple of the identity on each cone."""
+        """Factor [P + shift I, A'; A, -H]. Without frames, H is diagonal."""
         equations = self.equations
         cones, layout = equations.cones, equations.layout
         if frames is None:

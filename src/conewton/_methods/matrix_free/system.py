@@ -18,7 +18,7 @@ from ..._linalg.vectors import norm
 from ..._types import Vector
 from ..affine.equations import Iterate as ProgramIterate
 from ..monitor import Monitor
-from ..smoothing.system import Iterate, SmoothedSystem
+from ..smoothing.system import Iterate, SmoothedSystem, rms
 from .balance import Balance
 from .conjugate_gradients import conjugate_gradients
 from .program import MatrixFreeProgram
@@ -36,15 +36,13 @@ class MatrixFreeSystem(SmoothedSystem):
     affine = True
     domain: ConeDomain
 
-    def __init__(self, program: MatrixFreeProgram, balance: Balance, monitor: Monitor) -> None:
-        equations = program.equations
-        self._program, self._balance, self._monitor, self._matrix = (
-            program,
-            balance,
-            monitor,
-            equations.newton.matrix,
-        )
-        self._size, self.measured = equations.variables, equations.new_iterate()
+    def __init__(
+        self, program: MatrixFreeProgram, start: ProgramIterate, balance: Balance, monitor: Monitor
+    ) -> None:
+        """The start has been measured, and `record` overwrites it."""
+        equations, self._measured, self._monitor = program.equations, start, monitor
+        self._program, self._balance = program, balance
+        self._matrix, self._size = equations.newton.matrix, equations.variables
         self.domain = ConeDomain(equations.layout.with_equations(self._size))
         self._units = np.sqrt(np.append(np.full(self._size, balance.overall), 1.0 / balance.of_rows))
         self._constant = np.append(equations.c, equations.b) * self._units
@@ -54,11 +52,11 @@ class MatrixFreeSystem(SmoothedSystem):
         self._blocks, self._work = blocks, np.empty(len(self._units))
         self.iterations = 0  # Of the conjugate gradients, in all.
 
-    def join(self, iterate: ProgramIterate) -> tuple[Vector, Vector]:
-        """The v of a measured iterate of the program, and its residual."""
-        v = iterate.point / self._units
-        v[self._size :] -= iterate.y * self._units[self._size :]
-        return v, iterate.residual * self._units
+    def start(self) -> tuple[Vector, float]:
+        """The v of the start, and the root mean square of its residual."""
+        v = self._measured.point / self._units
+        v[self._size :] -= self._measured.y * self._units[self._size :]
+        return v, rms(self._measured.residual * self._units)
 
     def evaluate(self, x: Vector) -> tuple[Vector, None]:
         return self.multiply(x) + self._constant, None
@@ -102,10 +100,10 @@ class MatrixFreeSystem(SmoothedSystem):
         return dx + (rhs - self.multiply(dx) - self._epsilon * dx)
 
     def record(self, iterate: Iterate, monitor: Monitor, step: float = math.nan) -> float:
-        np.multiply(iterate.x, self._units, out=self.measured.point)
-        np.divide(iterate.split.y[self._size :], self._units[self._size :], out=self.measured.y)
-        self._program.record(self.measured, monitor, iterate.mu, step)
-        return self.measured.error
+        np.multiply(iterate.x, self._units, out=self._measured.point)
+        np.divide(iterate.split.y[self._size :], self._units[self._size :], out=self._measured.y)
+        self._program.record(self._measured, monitor, iterate.mu, step)
+        return self._measured.error
 
     def _reflect(self, dv: Vector) -> Vector:
         """T dv. The next call of this or of `_respond` takes the array back."""
