@@ -125,7 +125,7 @@ _DIAGNOSIS = Stage(
     _needs_diagnosis,
     subroute=(_CONSERVATIVE_PATH, _PIVOTED_PATH),
 )
-_PATHS = (
+_MATRIX_FREE = (
     Stage(
         "admm",
         "matrix_free.stage:find_start",
@@ -138,6 +138,15 @@ _PATHS = (
         "From there: smoothing Newton steps by conjugate gradients, for at most the cost of the path",
         _is_matrix_free,
     ),
+    Stage(
+        "admm certificate",
+        "matrix_free.stage:find_certificate",
+        "If they fail: first-order steps, for as long as these near a certificate",
+        _is_matrix_free,
+    ),
+)
+_PATHS = (
+    *_MATRIX_FREE,
     _WARM_STEPS,
     _WARM_PATH,
     Stage(
@@ -191,14 +200,14 @@ _PATHS = (
         "After a ray: the constraints alone, since a program without a feasible point is `infeasible`",
         _is_as_stated,
         after=Status.UNBOUNDED,
-        subroute=_DIAGNOSIS.subroute,
+        subroute=(*_MATRIX_FREE, *_DIAGNOSIS.subroute),
     ),
 )
 _NARROWING = Stage(
     "narrowing",
     "interior_point.diagnosis:narrow_certificate",
     "After a certificate of infeasibility: one on fewer rows, for the message",
-    _is_as_stated,
+    lambda context: _is_as_stated(context) and not _is_matrix_free(context),
     after=Status.INFEASIBLE,
     subroute=(_CONSERVATIVE_PATH,),
 )

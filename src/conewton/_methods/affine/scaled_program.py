@@ -78,15 +78,19 @@ class ScaledProgram(ScaledSystem):
         if infeasible < _CERTIFICATE:
             for z in exact_multipliers(self._A, self._b, layout, iterate.point[size:], size, tol):
                 found.point[size:] = z
-                proof = ProgramCriterion(self.problem).assess_infeasibility(self._restored(found, 0.0)[1])
+                proof = self._criterion().assess_infeasibility(self._restored(found, 0.0)[1])
                 monitor.certify(Status.INFEASIBLE, proof)
         if unbounded < _CERTIFICATE:
             for x in exact_ray(self._P, self._A, self._c, layout, iterate.point[:size], tol):
                 found.point[:size] = x
                 monitor.certify(
                     Status.UNBOUNDED,
-                    ProgramCriterion(self.problem).assess_unboundedness(self._restored(found, 0.0)[0]),
+                    self._criterion().assess_unboundedness(self._restored(found, 0.0)[0]),
                 )
+
+    def _criterion(self) -> ProgramCriterion:
+        """That of the program whose points `_restored` gives."""
+        return ProgramCriterion(self.problem)
 
     def _restored(self, iterate: Iterate, weight: float) -> tuple[Vector, Vector]:
         return restore(self._kept, iterate.point, self._factors.of_point, self.problem.c, weight)
