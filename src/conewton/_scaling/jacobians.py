@@ -6,7 +6,7 @@ import scipy.sparse
 from .._cones.layout import Layout
 from .._types import Matrix, Vector
 from .curtis_reid import Entries, fit_logarithms
-from .ruiz import equilibrate as equilibrate
+from .ruiz import equilibrate
 
 _WIDE_SPREAD = 1e3
 # A scaled entry whose logarithm is below the first number is taken to be nearly zero by chance, and one
@@ -74,7 +74,7 @@ def _fitted(
     kept = np.abs(logarithms) < _LARGEST_LOGARITHM
     first, second, signs, logarithms = (part[kept] for part in (first, second, signs, logarithms))
     ridge, weights, shifts = np.zeros(ground + 2), np.ones(len(signs)), np.zeros(ground + 2)
-    ridge[ground] = 1e6 * len(signs)
+    ridge[ground] = len(signs) / _ACCURACY
     for _ in range(_REWEIGHTINGS):
         misfits = logarithms + shifts[first] + shifts[second]
         fit = Entries(first.astype(np.uint32), second.astype(np.uint32), misfits, weights, 0)

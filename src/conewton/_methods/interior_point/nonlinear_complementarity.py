@@ -30,14 +30,14 @@ _LEAST_CENTRING = 1e-4
 # The residual over mu may grow by this factor, which keeps the iterates in a neighbourhood of the path.
 _NEIGHBOURHOOD = 10.0
 _SHORT_STEP, _SAFE_CENTRING = 0.1, 0.5  # After such a step, the next aims at this share of mu.
-_HALVINGS = 20
+_HALVINGS, _ARMIJO = 20, 0.1
 _LEAST_MU = 1e-24
 _HANDOVER = 1e-4  # Newton steps finish from a point with a smaller scaled residual.
 
 
 def follow_path(context: Context) -> None:
     search = context.shared(Search)
-    if search.is_rounding or search.defined > 1:
+    if search.is_exhausted or search.defined > 1:
         return
     system = search.newton.scaled_at(search.start)
     path = _Path(system, search.newton.factors, search.start[0] / system.units)
@@ -111,7 +111,7 @@ class _Path:
         if not cones.scale(here.y, here.s) > 0.0:
             return False
         self._H = H = SpectralOperator(self._layout, cones.weights, cones.frames)
-        if layout is not self._layout:
+        if isinstance(self._system.domain, BoxDomain):
             weights = np.where(self._moves, cones.weights @ abs(self._B), np.inf)
             H = SpectralOperator(layout, weights, np.zeros(layout.size))
         self._left = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
@@ -144,7 +144,7 @@ class _Path:
         length, size = min(_TO_BOUNDARY * longest, 1.0), rms(here.residual)
         for _ in range(_HALVINGS if rms(dx) < math.inf else 0):
             trial = self._at(here.x + length * dx, here.s + length * ds, here.y + length * dy)
-            if rms(trial.residual) <= max(slope * trial.mu, (1.0 - 0.1 * length) * size):
+            if rms(trial.residual) <= max(slope * trial.mu, (1.0 - _ARMIJO * length) * size):
                 return trial, length
             monitor.check_time()
             length *= 0.5

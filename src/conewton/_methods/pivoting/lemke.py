@@ -83,15 +83,15 @@ class LemkeEngine:
             monitor.give_up(f"no path of pivots ended at a point that passes the test{feasible}")
 
         from ..smoothing.model import model_of
-        from ..smoothing.search import defined_near
+        from ..smoothing.search import MARGINS, defined_near
         from .linearization import pivot_on_linearizations
 
         x = (start or problem._start_point(None)).x
         model = model_of(problem, x)[0]
-        found = defined_near(model, x, monitor, (0.0, 1e-10, 1e-4, 1e-2, 1.0))
+        found = defined_near(model, x, monitor, (0.0, *MARGINS))
         if found is None:
             monitor.give_up("F is NaN or infinite at the start and near it")
-        monitor.record(model.point(found[0]), estimate=model.error(*found))
+        monitor.record(Point(found[0]), estimate=model.error(*found))
         bounds = model.domain.lower, model.domain.upper
         for cold in (False, True):
             pivot_on_linearizations(model, *found, bounds, monitor, self._restarts, patient=True, cold=cold)

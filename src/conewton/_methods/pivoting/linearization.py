@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
+from ..._problems.base import Point
 from ..._scaling.jacobians import balance, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
@@ -22,7 +23,8 @@ _LENGTHS = 0.5 ** np.arange(12)
 # A step must improve on the worst of this many merits, the first of which is raised by this factor.
 _MEMORY, _FIRST_LEEWAY = 5, 20.0
 # The steps end after this many that fail to lower the least merit by a tenth.
-_PATIENCE = 12
+_PATIENCE, _PROGRESS = 12, 0.9
+_ARMIJO = 1e-4
 # Unless cold, they also end when x outgrows its first step by this factor: F may only fade far away.
 _RUNAWAY = 1e3
 _MOST_ITERATIONS = 200  # Unless patient.
@@ -78,7 +80,7 @@ def pivot_on_linearizations(
     while idle < _PATIENCE:
         for length, trial in trials(x, value, jacobian):
             trial_value = model.value(trial)
-            if (merit := merit_of(trial, trial_value)) < (1.0 - 1e-4 * length) * max(merits):
+            if (merit := merit_of(trial, trial_value)) < (1.0 - _ARMIJO * length) * max(merits):
                 break
         else:
             return
@@ -89,9 +91,9 @@ def pivot_on_linearizations(
         estimate = estimated_residual(
             model.error(x, value), merit / (np.linalg.norm(x / units) + merit or 1.0)
         )
-        monitor.record(model.point(x), step=length, merit=merit, estimate=estimate)
+        monitor.record(Point(x), step=length, merit=merit, estimate=estimate)
         merits.append(merit)
-        least, idle = (merit, 0) if merit < 0.9 * least else (least, idle + 1)
+        least, idle = (merit, 0) if merit < _PROGRESS * least else (least, idle + 1)
         jacobian = scaled_matrix(model.jacobian(x, value, None), ones, ones)
 
 
@@ -116,7 +118,7 @@ def _solve(
             inside = np.clip(x + step, lower, upper)
             return np.where(step <= below, lower, np.where(step >= above, upper, inside))
         if event is Event.PAUSED:
-            monitor.record(model.point(x), estimate=model.error(x, value))
+            monitor.record(Point(x), estimate=model.error(x, value))
         monitor.check_time()
         if event is Event.TOO_LONG and not patient:
             break

@@ -1,4 +1,4 @@
-"""What the Jacobian says of an answer: whether a solution is locally unique, and why a search stalled."""
+"""The stages that read a null vector of the Jacobian: solutions that are not isolated, and stalls."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from ..._types import Vector
 from ..stages import Context
 from .function_map import FunctionMap, State
 from .least_squares import least_squares
-from .search import Newton, Search, prepared_search
+from .search import Newton, Search, defined_near, prepared_search
 from .system import Iterate
 
 _MU, _EPSILON = 1e-14, 1e-13  # Just enough to factor a singular matrix.
@@ -50,11 +50,12 @@ def examine_solution(context: Context) -> None:
     start = search.given
     weights = np.divide(1.0, start, out=np.zeros(len(start)), where=start != 0.0)
     along, offset = weights * system.units * direction, weights * (answer.x - start)
-    if search.first_run is None or not abs(along @ offset) * max_norm(along) > _DRIFTED * (along @ along):
+    if not abs(along @ offset) * max_norm(along) > _DRIFTED * (along @ along):
         return
+    nearest = answer.x - (along @ offset) / (along @ along) * system.units * direction
     monitor.forget_best()
     try:
-        monitor.run(least_squares, newton, search.first_run[0])
+        monitor.run(_least_squares_from, newton, nearest, start)
     finally:
         other = weights * (monitor.best_answer().x - start)
         if not (monitor.best_residual <= monitor.tol and other @ other < offset @ offset):
@@ -62,12 +63,28 @@ def examine_solution(context: Context) -> None:
             monitor.consider(answer)
 
 
+def meet_side_rows(context: Context) -> None:
+    """Move a solution of the square system along its null vector, as a price index asks of the price level."""
+    search = context.shared(Search)
+    newton, side, x = search.newton, search.newton.model.side_rows, search.end[0]
+    if side is None or not search.is_exhausted or (factored := _factored(newton, search.end)) is None:
+        return
+    if (direction := _null_vector(newton, *factored, transpose=False)) is not None:
+        direction *= factored[0].units
+        slopes, misses = side.jacobian(x) @ direction, side.misses(side.value(x))
+        # Rows have units of their own, so the one that the move changes most, for its size, decides.
+        row = np.argmax(
+            np.nan_to_num(np.abs(slopes) / (abs(side.jacobian(x)) @ factored[0].units)) * (misses != 0)
+        )
+        _least_squares_from(newton, x - misses[row] / slopes[row] * direction)
+
+
 def explain_stall(context: Context) -> None:
     """Name the variables that ran away from the first start, and the dependent rows at the best point."""
     monitor, search = context.monitor, context.shared(Search)
-    if search.first_run is None:
+    if not search.defined:
         return
-    newton, start, end = search.newton, search.given, search.first_run[1]
+    newton, start, end = search.newton, search.given, search.first_end
     grown = np.abs(end[0]) > _GROWN * np.where(start != 0.0, np.abs(start), max(max_norm(start), 1.0))
     if grown.any() and (factored := _factored(newton, end)) is not None:
         system, iterate = factored
@@ -82,6 +99,12 @@ def explain_stall(context: Context) -> None:
         if weights is not None:
             names = listed("row", np.abs(weights), monitor.criterion.row_name, _NAMED_SHARE)
             monitor.remarks.append(f"the Jacobian is singular in {names}")
+
+
+def _least_squares_from(newton: Newton, *guesses: Vector) -> None:
+    for guess in guesses:
+        if max_norm(guess) < math.inf and (found := defined_near(newton.model, guess, newton.monitor)):
+            least_squares(newton, found)
 
 
 def _was_regular(newton: Newton) -> bool:

@@ -10,7 +10,7 @@ from ..._problems.base import Point
 from ..._scaling.jacobians import largest_entries, scaled_matrix
 from ..._types import Matrix, Vector
 from ..monitor import Monitor
-from .model import Model as Model
+from .model import Model
 from .scale_factors import Scaling, scale_factors
 from .system import FactoredSystem, Iterate, rms
 
@@ -82,7 +82,7 @@ class FunctionMap(FactoredSystem):
 
     def measure(self, iterate: Iterate) -> tuple[Point, float]:
         x, value = iterate.state
-        return self._model.point(x), self._model.error(x, value)
+        return Point(x), self._model.error(x, value)
 
     def scaled_error(self, state: State) -> float:
         """The natural residual in the scaled variables, relative to x where that is large."""
@@ -96,7 +96,7 @@ class FunctionMap(FactoredSystem):
         estimate = error = self._model.error(*state)
         if not self.affine:
             estimate = estimated_residual(error, self.scaled_error(state))
-        monitor.record(self._model.point(state[0]), mu=mu, step=step, merit=merit, estimate=estimate)
+        monitor.record(Point(state[0]), mu=mu, step=step, merit=merit, estimate=estimate)
         return error
 
     def is_badly_scaled(self) -> bool:

@@ -27,9 +27,7 @@ def next_start(context: Context) -> bool:
     starts, monitor, function = context.shared(_Starts), context.monitor, context.problem._function
     if starts.guesses is None:
         start, layout = (context.start or context.problem._start_point(None)).x, context.problem.cones._layout
-        starts.steps = LeastDistance(
-            layout, function.value, lambda x, value, units: function.jacobian(x, value, None, units), monitor
-        )
+        starts.steps = LeastDistance(layout, function, monitor)
         starts.budget = Budget(monitor, len(start))
         starts.guesses = enumerate(random_starts(start, np.zeros(len(start))))
         if not monitor.max_iter:  # The start is to be checked as it is.

@@ -14,6 +14,7 @@ import numpy as np
 from ..._cones.jordan import project_dual
 from ..._cones.layout import Layout
 from ..._cones.smoothing import smoothed_split
+from ..._derivatives.functions import UserFunction
 from ..._linalg.vectors import max_norm
 from ..._scaling.jacobians import balance, largest_entries, scaled_matrix
 from ..._types import Matrix, Vector
@@ -21,11 +22,20 @@ from ..monitor import Monitor
 from .damped_steps import DampedLeastSquares
 from .system import rms
 
-_PATIENCE = 15  # Steps without halving the distance.
+# The constants are measured on Miao's examples and on planted systems.
+_MOST_STEPS = 500
+# Steps without halving the error. A failed one counts as several; halving the scaled distance forgives some.
+_PATIENCE, _FAILED_STEP, _FORGIVEN = 15, 4, 3
 _LONGEST_STEP = 10.0  # Relative to the point.
+_HALVINGS, _ARMIJO, _MEMORY = 25, 1e-4, 4
 _DRIFT = 1e3  # The scales are renewed when a row has shrunk or grown by this factor.
+_FIRST_SMOOTHING, _LEAST_SMOOTHING = 0.3, 1e-3  # mu over the distance.
 _FIRST_WEIGHT = 1e-4  # The damping over the residual.
 _LEAST_DAMPING = 1e-26
+# The weight's factor for a full step that gains at least this share of what was predicted (More 1978).
+_GAINS_AND_FACTORS = ((0.75, 0.03), (0.25, 0.3))
+# After a shorter step it is the first number over the length, and at most the second.
+_SHORTENED_FACTOR, _FAILED_FACTOR = 4.0, 100.0
 
 
 class Step(NamedTuple):
@@ -36,32 +46,21 @@ class Step(NamedTuple):
 
 
 class LeastDistance:
-    """Brings ``-function(x)`` nearer to K. `differentiate` takes x, the value there, and the units of x."""
+    """Brings ``-function(x)`` nearer to K."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        function: Callable[[Vector], Vector],
-        differentiate: Callable[[Vector, Vector, Vector | None], Matrix],
-        monitor: Monitor,
-    ) -> None:
-        self._layout, self._function, self._differentiate, self._monitor = (
-            layout,
-            function,
-            differentiate,
-            monitor,
-        )
+    def __init__(self, layout: Layout, function: UserFunction, monitor: Monitor) -> None:
+        self._layout, self._function, self._monitor = layout, function, monitor
         self._solver = DampedLeastSquares(layout)
         # `_rescale` sets these at the first step.
         self._rows = self._units = self._sizes = np.zeros(0)
         self._weight = self._smoothing = self._least_distance = math.nan
-        self._recent: deque[float] = deque(maxlen=4)
+        self._recent: deque[float] = deque(maxlen=_MEMORY)
 
-    def run(self, x: Vector, value: Vector, visit: Callable[[Step], object], most_steps: int = 500) -> Vector:
-        """Step until `visit` returns something true or progress ends, and return the last point."""
+    def run(self, x: Vector, value: Vector, visit: Callable[[Step], None]) -> None:
+        """Step until progress ends."""
         layout, least_error, idle = self._layout, math.inf, 0
-        for number in range(most_steps if len(x) and max_norm(value) < math.inf else 0):
-            jacobian = self._differentiate(x, value, self._units if number else None)
+        for number in range(_MOST_STEPS if len(x) and max_norm(value) < math.inf else 0):
+            jacobian = self._function.jacobian(x, value, None, self._units if number else None)
             sizes = layout.largest_by_block(
                 largest_entries(jacobian, 1) * (1.0 + max_norm(x)) + np.abs(value)
             )
@@ -76,21 +75,25 @@ class LeastDistance:
             distance, error = self.distance(value), max_norm(project_dual(layout, value))
             # Where the cone's inside cannot be reached, smoothing holds the point away from its boundary.
             if distance > 0.5 * before:
-                self._smoothing = max(0.5 * self._smoothing, 1e-3)
-            idle += 1 if step.length else 4
+                self._smoothing = max(0.5 * self._smoothing, _LEAST_SMOOTHING)
+            idle += 1 if step.length else _FAILED_STEP
             if error < 0.5 * least_error:
                 least_error, idle = error, 0
             if distance < 0.5 * self._least_distance:
-                self._least_distance, idle = distance, max(idle - 3, 0)
-            if visit(step) or idle >= _PATIENCE:
+                self._least_distance, idle = distance, max(idle - _FORGIVEN, 0)
+            visit(step)
+            if idle >= _PATIENCE:
                 break
-        return x
 
     def _rescale(self, x: Vector, value: Vector, jacobian: Matrix, sizes: Vector) -> None:
         rows, units = balance(jacobian, x, value, self._layout, None)
         size = max(max_norm(x / units), max_norm(project_dual(self._layout, rows * value))) or 1.0
         self._rows, self._units, self._sizes = rows / size, units * size, sizes
-        self._weight, self._smoothing, self._least_distance = _FIRST_WEIGHT, 0.3, self.distance(value)
+        self._weight, self._smoothing, self._least_distance = (
+            _FIRST_WEIGHT,
+            _FIRST_SMOOTHING,
+            self.distance(value),
+        )
         self._recent.clear()
 
     def distance(self, value: Vector) -> float:
@@ -107,17 +110,23 @@ class LeastDistance:
         predicted = merit - rms(split.minus + split.minus_slope @ (jacobian @ step))
         size, longest = max_norm(step), _LONGEST_STEP * (1.0 + max_norm(x / self._units))
         length = 1.0 if size <= longest else longest / size
-        for _ in range(25 if 0.0 < size < math.inf else 0):
+        for _ in range(_HALVINGS if 0.0 < size < math.inf else 0):
             self._monitor.check_time()
             trial = x + length * self._units * step
-            trial_value = self._function(trial)
+            trial_value = self._function.value(trial)
             reached = rms(smoothed_split(self._layout, -self._rows * trial_value, mu).minus)
-            if reached <= max(self._recent) - 1e-4 * length * predicted and max_norm(trial_value) < math.inf:
+            if (
+                reached <= max(self._recent) - _ARMIJO * length * predicted
+                and max_norm(trial_value) < math.inf
+            ):
                 if length < 1.0:
-                    self._weight *= 4.0 / max(length, 0.03)
-                elif merit - reached > 0.25 * predicted:
-                    self._weight *= 0.03 if merit - reached > 0.75 * predicted else 0.3
+                    self._weight *= min(_SHORTENED_FACTOR / length, _FAILED_FACTOR)
+                else:
+                    gains = (
+                        factor for share, factor in _GAINS_AND_FACTORS if merit - reached > share * predicted
+                    )
+                    self._weight *= next(gains, 1.0)
                 return Step(trial, trial_value, mu, length)
             length *= 0.5
-        self._weight *= 100.0
+        self._weight *= _FAILED_FACTOR
         return Step(x, value, mu, 0.0)

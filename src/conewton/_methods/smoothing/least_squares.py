@@ -19,7 +19,7 @@ from ..monitor import Monitor
 from ..stages import Context
 from .damped_steps import DampedLeastSquares
 from .function_map import FunctionMap, State
-from .search import Newton, Search, record_start
+from .search import Newton, Search
 from .system import Iterate, rms
 
 _LARGEST_DENSE = 2000  # Over cones the matrix is dense.
@@ -35,8 +35,8 @@ _HALVINGS = 10
 
 def take_least_squares_steps(context: Context) -> None:
     search = context.shared(Search)
-    record_start(search.newton.model, search.start, context.monitor)
-    if search.number % 2 == 0 and not search.is_rounding:
+    search.record_start()
+    if search.number % 2 == 0 and not search.is_exhausted:
         least_squares(search.newton, search.start)
 
 

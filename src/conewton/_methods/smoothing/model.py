@@ -22,7 +22,6 @@ class Model(NamedTuple):
     domain: Domain
     value: Callable[[Vector], Vector]
     jacobian: Callable[[Vector, Vector, Vector | None], Matrix]
-    point: Callable[[Vector], Point] = Point
     affine: bool = False
     error_unit: float = 1.0
     is_differenced: bool = False  # Whether the Jacobian comes from differences.

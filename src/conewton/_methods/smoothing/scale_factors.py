@@ -18,6 +18,8 @@ Scaling = Literal["equilibrated", "relative", "uniform"]
 
 _SUSPECT = 100.0  # Factors that spread by more than this are checked at a second point.
 _NEARBY = 0.1  # The relative distance of that point.
+_NEARLY_ZERO = 1e-6  # An x of this size shows no unit.
+_NO_SIZE = 1e-100
 # In relative scaling, the least unit over the median one, and the weight of a row's value beside its slopes.
 _LEAST_UNIT, _VALUE_WEIGHT = 1e-3, 0.1
 
@@ -33,7 +35,7 @@ def scale_factors(
         rows, units = _factors(model, jacobian, x, value, scaling)
     natural = model.domain.scaled(units).natural_residual(x / units, rows * value)
     size = max(_size(x / units), _size(natural))
-    size = size if 1e-100 < size < math.inf else 1.0
+    size = size if _NO_SIZE < size < math.inf else 1.0
     return rows / size, units * size
 
 
@@ -61,7 +63,7 @@ def _jacobian_nearby(model: Model, x: Vector, units: Vector) -> Matrix:
     """The magnitudes of the Jacobian at a point nearby, or zeros if F is not finite there."""
     lower, upper = model.inner_bounds()
     reach = _NEARBY * np.minimum(
-        units * (_size(x / units) if _size(x) > 1e-6 else math.inf), np.maximum(np.abs(x), 1.0)
+        units * (_size(x / units) if _size(x) > _NEARLY_ZERO else math.inf), np.maximum(np.abs(x), 1.0)
     )
     reach = np.minimum(reach, 0.25 * (upper - lower))
     nearby = np.clip(np.where(x + 2.0 * reach < upper, x + reach, x - reach), lower, upper)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._kkt.general import GeneralSystem
 from ..._linalg.vectors import max_norm
+from ..._problems.base import Point
 from ..._types import Vector
 from ..monitor import Monitor
 from ..stages import Context
@@ -21,7 +22,9 @@ from .system import rms
 _TUNINGS = Tuning(patience=25), Tuning(patience=25, weight=1e-9, least_weight=1e-9, growth=1.0)
 _FINISHING = Tuning(patience=8)
 _SCALINGS: tuple[Scaling, ...] = ("equilibrated", "relative", "uniform")
-_MOST_RESCALINGS = 40
+# Each covers about three decades of the rows. The last steps of a solve need few, and else only run away.
+_MOST_RESCALINGS, _MOST_FINISHING_RESCALINGS = 40, 4
+_RUNAWAY = 1e15  # A run ends when x has grown by this factor, more than any choice of units explains.
 _CAME_FAR = 1e-3  # After the residual has fallen by this factor, a stall may be the fault of the old scales.
 _THOROUGH_STARTS = 4  # Those that get the dearer stages too.
 # A start moves inside its domain by the first of these relative margins at which F is finite.
@@ -46,8 +49,10 @@ class Newton:
 
     def run(self, state: State, scaling: Scaling, tuning: Tuning = _FINISHING) -> tuple[Ending, State]:
         """Step, with new scales whenever the old ones no longer fit or rounding error prevails."""
-        rounded = False
-        for _ in range(_MOST_RESCALINGS):
+        rounded, limit = False, _RUNAWAY * max(max_norm(state[0]), 1.0)
+        for _ in range(_MOST_FINISHING_RESCALINGS if tuning is _FINISHING else _MOST_RESCALINGS):
+            if max_norm(state[0]) > limit:
+                break
             system = self.scaled_at(state, scaling)
             iterate = system.first_iterate()
             if rms(iterate.residual) == math.inf:
@@ -71,12 +76,18 @@ class Search:
     given: Vector
     start: State
     scaling: Scaling
-    first_run: tuple[State, State] | None = None  # The first start, and where Newton steps led from it.
+    end: State  # Where Newton steps led from it.
+    first_end: State
     number = defined = 0
-    is_rounding = False  # Whether Newton steps from it ended at the limit of floating point.
+    is_exhausted = False  # Whether Newton steps from it ended at the limit of floating point.
+
+    def record_start(self) -> None:
+        model, monitor = self.newton.model, self.newton.monitor
+        if not monitor.history:
+            monitor.record(Point(self.start[0]), estimate=model.error(*self.start))
 
     def is_worth_more(self) -> bool:
-        return self.number < _THOROUGH_STARTS and not self.is_rounding
+        return self.number < _THOROUGH_STARTS and not self.is_exhausted
 
 
 def prepared_search(context: Context) -> Search:
@@ -95,35 +106,27 @@ def next_start(context: Context) -> bool:
     search, monitor = prepared_search(context), context.monitor
     if not monitor.max_iter and not monitor.history:  # The start is to be checked as it is.
         model = search.newton.model
-        monitor.record(model.point(np.clip(search.given, *model.inner_bounds())), phase="start")
+        monitor.record(Point(np.clip(search.given, *model.inner_bounds())), phase="start")
     for number, guess in search.guesses or ():
         if not search.budget.allows_another(number):
             break
         if (found := defined_near(search.newton.model, guess, monitor)) is not None:
             search.start, search.scaling = found, _SCALINGS[search.defined % len(_SCALINGS)]
-            search.first_run = search.first_run or (found, found)
             search.number = context.start_number = number
-            search.defined += 1
+            search.defined, search.is_exhausted = search.defined + 1, False
             return True
     search.budget.give_up(None if search.defined else "F")
 
 
 def take_newton_steps(context: Context) -> None:
-    search, monitor = context.shared(Search), context.monitor
-    record_start(search.newton.model, search.start, monitor)
-    ending, end = search.newton.run(search.start, search.scaling, _TUNINGS[search.number % 2])
+    search = context.shared(Search)
+    search.record_start()
+    ending, search.end = search.newton.run(search.start, search.scaling, _TUNINGS[search.number % 2])
     if search.defined == 1:
-        search.first_run = search.start, end
-    # With side rows, rounding in the square part says nothing of the whole.
-    search.is_rounding = ending == Ending.ROUNDING and search.budget.note_rounding()
-
-
-def polish(model: Model, start: Vector, monitor: Monitor) -> None:
-    """Newton steps alone, from a point near a solution."""
-    value = model.value(start)
-    if max_norm(value) < math.inf:
-        record_start(model, (start, value), monitor)
-        Newton(model, GeneralSystem(model.domain.layout), monitor).run((start, value), "equilibrated")
+        search.first_end = search.end
+    model = search.newton.model
+    has_other_rows = model.side_rows is not None or model.condition_bounds is not None
+    search.is_exhausted = ending == Ending.ROUNDING and search.budget.note_rounding(has_other_rows)
 
 
 def defined_near(
@@ -142,11 +145,6 @@ def defined_near(
             inside = np.clip(units * domain.scaled(units).split(x / units, 1.0).x, *model.inner_bounds())
         value = model.value(inside)
         if max_norm(value) < math.inf:
-            monitor.consider(model.point(inside), model.error(inside, value))
+            monitor.consider(Point(inside), model.error(inside, value))
             return inside, value
     return None
-
-
-def record_start(model: Model, start: State, monitor: Monitor) -> None:
-    if not monitor.history:
-        monitor.record(model.point(start[0]), estimate=model.error(*start))
