@@ -78,6 +78,14 @@ class BoxCriterion(FunctionCriterion[BoxComplementarity]):
             errors = np.append(errors, graded(self._side_errors(values[size:]), sizes[size:]))
         return Conditions(errors, active, np.clip(bound, *self._bounds(size)))
 
+    def _offsets(self, values: Vector) -> Vector:
+        side, size = self.problem._side_rows, len(self.problem.lower)
+        if side is None:
+            return values
+        return np.append(
+            values[:size], values[size:] - np.where(side.lower > -np.inf, side.lower, side.upper)
+        )
+
     def _side_errors(self, values: Vector) -> Vector:
         side = self.problem._side_rows
         return values if side is None else np.abs(side.misses(values))

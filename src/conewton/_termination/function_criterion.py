@@ -20,13 +20,16 @@ from .._linalg.vectors import max_norm
 from .._problems.base import Answer, Point, Problem
 from .._types import Vector
 from .criterion import Criterion
-from .row_sizes import ROUNDING, Probes
+from .row_sizes import ROUNDING, VANISHED, Probes
 
 _Problem = TypeVar("_Problem", bound=Problem)
 
 # A row's relative error may be this many times `tol`, but not above four digits unless `tol` itself is.
 _RELATIVE_LEEWAY, _FOUR_DIGITS = 100.0, 1e-4
 _NEAR = 1e4  # Times `tol`: beyond this a point is no candidate, and an entry is not near its bound.
+# An entry is huge at this multiple of its unit. Shrinking such entries by the second factor leaves a row's
+# other terms, which count unless they are below this share of its error.
+_HUGE, _SHRINKING, _LEAST_REST = 1e4, 2.0**-30, 1e-2
 _STILL_MOVING = 0.05  # An entry on its way to zero moves by this share of itself in each step, or more.
 
 
@@ -62,6 +65,7 @@ def combined(error: Vector, relative: Vector) -> Vector:
 
 
 class FunctionCriterion(Criterion[_Problem]):
+    _units: Vector | float = 1.0  # The start's, where they are below 1.
     _last: Vector | None = None
     _previous: Vector | None = None  # The iterate before the last.
 
@@ -83,6 +87,9 @@ class FunctionCriterion(Criterion[_Problem]):
     def _slack(self, x: Vector, values: Vector) -> Vector:
         """The result's y."""
         return values[: len(x)]
+
+    def begin_at(self, start: Vector) -> None:
+        self._units = np.where(np.abs(start) <= VANISHED, 1.0, np.minimum(np.abs(start), 1.0))
 
     def screen(self, point: Point) -> float:
         """The absolute part of the residual, which takes one call of the function."""
@@ -131,7 +138,27 @@ class FunctionCriterion(Criterion[_Problem]):
             units, slack = np.ones(len(values)), np.flatnonzero(active)
             units[slack] = np.maximum(_RELATIVE_LEEWAY * sizes[slack], 1.0)
             errors = np.maximum(errors, np.nan_to_num(graded(changes / units, sizes / units), nan=1.0))
+            errors = np.maximum(errors, self._contradictions(x, values, conditions))
         return Measured(x, values, sizes, Conditions(errors, active, bound))
+
+    def _contradictions(self, x: Vector, values: Vector, conditions: Conditions) -> Vector:
+        """The error of each row over what is left of it without the huge entries, unless that is small.
+
+        Far enough out, ``a - b = 1`` and ``a - b = 2`` both hold to their rounding error.
+        """
+        is_huge = np.abs(x) > _HUGE * self._units
+        if not is_huge.any():
+            return np.zeros(len(values))
+        shrunk = np.where(conditions.active, conditions.bound, np.where(is_huge, _SHRINKING * x, x))
+        rest = np.abs(self._offsets(self.values(np.clip(shrunk, *inner_bounds(*self._bounds(len(x)))))))
+        errors = np.abs(self._natural_residual(x, values))
+        errors[np.flatnonzero(conditions.active)] = 0.0
+        counts = (_LEAST_REST * errors < rest) & (_FOUR_DIGITS * rest < errors)
+        return np.minimum(np.divide(errors, rest, out=np.zeros(len(rest)), where=counts), 1.0)
+
+    def _offsets(self, values: Vector) -> Vector:
+        """The values less the constants that they are compared with."""
+        return values
 
     def _note(self, x: Vector) -> None:
         if self._last is None or not np.array_equal(x, self._last):

@@ -127,3 +127,14 @@ def test_a_huge_row_of_a_cone_excuses_no_error_in_another():
     solution = np.array([5e9, 5e9 - 1, np.sqrt(1e10 - 1)])
     problem = cn.Complementarity(lambda x: x - solution, cn.Cones(soc=[3]))
     assert not cn.solve(problem, start=solution - [0, 0, 1e-4], max_iter=0).success
+
+
+@pytest.mark.parametrize("row", FACTORS)
+@pytest.mark.parametrize("start", [1.0, 1e9, 1e14, 1e18])
+def test_huge_unknowns_that_cancel_hide_no_contradiction(row, start):
+    def F(x):
+        return row * np.array([x[0] - x[1] - x[2], x[1] - x[0] + 0.9 * x[2], x[2] - 1])
+
+    cones = cn.Cones(nonneg=3)
+    for problem in cn.Complementarity(F, cones), cn.InequalitySystem(lambda x: -F(x), cones):
+        assert cn.solve(problem, start=[start + 0.95, start, 1], max_iter=40).residual > 1e-4

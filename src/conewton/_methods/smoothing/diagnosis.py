@@ -64,7 +64,7 @@ def examine_solution(context: Context) -> None:
 
 
 def meet_side_rows(context: Context) -> None:
-    """Move a solution of the square system along its null vector, as a price index asks of the price level."""
+    """Move a solution of the square system along its null vector, as a price index moves all prices."""
     search = context.shared(Search)
     newton, side, x = search.newton, search.newton.model.side_rows, search.end[0]
     if side is None or not search.is_exhausted or (factored := _factored(newton, search.end)) is None:
@@ -72,7 +72,7 @@ def meet_side_rows(context: Context) -> None:
     if (direction := _null_vector(newton, *factored, transpose=False)) is not None:
         direction *= factored[0].units
         slopes, misses = side.jacobian(x) @ direction, side.misses(side.value(x))
-        # Rows have units of their own, so the one that the move changes most, for its size, decides.
+        # The row that the move changes most, for its size, decides.
         row = np.argmax(
             np.nan_to_num(np.abs(slopes) / (abs(side.jacobian(x)) @ factored[0].units)) * (misses != 0)
         )

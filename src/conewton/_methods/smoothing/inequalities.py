@@ -30,6 +30,7 @@ def next_start(context: Context) -> bool:
         starts.steps = LeastDistance(layout, function, monitor)
         starts.budget = Budget(monitor, len(start))
         starts.guesses = enumerate(random_starts(start, np.zeros(len(start))))
+        monitor.criterion.begin_at(start)
         if not monitor.max_iter:  # The start is to be checked as it is.
             monitor.record(Point(start), phase="start")
     for number, guess in starts.guesses:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._kkt.general import GeneralSystem
 from ..._linalg.vectors import max_norm
 from ..._problems.base import Point
+from ..._termination.row_sizes import VANISHED
 from ..._types import Vector
 from ..monitor import Monitor
 from ..stages import Context
@@ -98,6 +99,7 @@ def prepared_search(context: Context) -> Search:
         if kept.factors is None or kept.factors.layout.size != len(start):
             kept.factors = GeneralSystem(model.domain.layout)
         search.newton, search.budget = Newton(model, kept.factors, monitor), Budget(monitor, len(start))
+        monitor.criterion.begin_at(start)
         search.given, search.guesses = start, enumerate(random_starts(start, default))
     return search
 
@@ -137,11 +139,12 @@ def defined_near(
     inside = x = domain.project(guess)
     if model.affine:
         return x, model.value(x)
-    size = float(np.abs(x[x != 0.0]).min()) if x.any() else 1.0  # An entry at zero shows no unit of its own.
+    is_zero = np.abs(x) <= VANISHED  # Such an entry shows no unit, and takes the least of the others.
+    size = 1.0 if is_zero.all() else float(np.abs(x[~is_zero]).min())
     for margin in margins:
         monitor.check_time()
         if margin:
-            units = margin * domain.layout.largest_by_block(np.where(x == 0.0, size, np.abs(x)))
+            units = margin * domain.layout.largest_by_block(np.where(is_zero, size, np.abs(x)))
             inside = np.clip(units * domain.scaled(units).split(x / units, 1.0).x, *model.inner_bounds())
         value = model.value(inside)
         if max_norm(value) < math.inf:
