@@ -138,22 +138,29 @@ class FunctionCriterion(Criterion[_Problem]):
             units, slack = np.ones(len(values)), np.flatnonzero(active)
             units[slack] = np.maximum(_RELATIVE_LEEWAY * sizes[slack], 1.0)
             errors = np.maximum(errors, np.nan_to_num(graded(changes / units, sizes / units), nan=1.0))
-            errors = np.maximum(errors, self._contradictions(x, values, conditions))
+            errors = np.maximum(errors, self._contradictions(Measured(x, values, sizes, conditions)))
         return Measured(x, values, sizes, Conditions(errors, active, bound))
 
-    def _contradictions(self, x: Vector, values: Vector, conditions: Conditions) -> Vector:
+    def _contradictions(self, measured: Measured) -> Vector:
         """The error of each row over what is left of it without the huge entries, unless that is small.
 
         Far enough out, ``a - b = 1`` and ``a - b = 2`` both hold to their rounding error.
         """
+        x, values, sizes, conditions = measured
         is_huge = np.abs(x) > _HUGE * self._units
         if not is_huge.any():
             return np.zeros(len(values))
-        shrunk = np.where(conditions.active, conditions.bound, np.where(is_huge, _SHRINKING * x, x))
-        rest = np.abs(self._offsets(self.values(np.clip(shrunk, *inner_bounds(*self._bounds(len(x)))))))
+        bounds = inner_bounds(*self._bounds(len(x)))
+        shrunk = np.clip(
+            np.where(conditions.active, conditions.bound, np.where(is_huge, _SHRINKING * x, x)), *bounds
+        )
+        left = self.values(shrunk)
+        rest = np.abs(self._offsets(left))
         errors = np.abs(self._natural_residual(x, values))
         errors[np.flatnonzero(conditions.active)] = 0.0
         counts = (_LEAST_REST * errors < rest) & (_FOUR_DIGITS * rest < errors)
+        if counts.any():
+            counts &= _HUGE * Probes(self.values, shrunk, left, bounds).sizes() < sizes
         return np.minimum(np.divide(errors, rest, out=np.zeros(len(rest)), where=counts), 1.0)
 
     def _offsets(self, values: Vector) -> Vector:
