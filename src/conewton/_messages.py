@@ -20,7 +20,12 @@ def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -
         names = _named(criterion, *criterion.certificate_weights(answer), 0.0)
         if status == Status.INFEASIBLE:
             return f"no point satisfies the constraints; z holds the certificate, which rests on {names}"
-        return f"the objective improves without limit along the ray in x, which moves {names}"
+        caveat = (
+            ""
+            if monitor.is_feasible
+            else "; no feasible point was found, so the program may be infeasible instead"
+        )
+        return f"the objective improves without limit along the ray in x, which moves {names}{caveat}"
 
     with np.errstate(all="ignore"):  # The functions are called again where they may be undefined.
         best = "; ".join([_shortfall(criterion, answer, tol), *monitor.remarks])
@@ -41,7 +46,10 @@ def message_for(status: Status, reason: str, answer: Answer, monitor: Monitor) -
 def _shortfall(criterion: Criterion[Any], answer: Answer, tol: float) -> str:
     best = f"the best residual is {answer.residual:.1e}"
     if answer.residual <= tol:
-        return f"{best}, but only because some data is too small, beside the rest, for the test to see"
+        return (
+            f"{best}, but only because some data, some row of a cone or the objective is too small, "
+            "beside the rest, for the test to see"
+        )
     values = criterion.row_values(answer)
     if np.isfinite(answer.residual):
         names = _named(criterion, *criterion.errors(answer), tol, values)

@@ -114,10 +114,6 @@ class BoxComplementarity(Problem):
         self._function.check(x, self._bounds(len(x)))
         return Point(x)
 
-    def _error_of_other_rows(self, x: Vector) -> float:
-        """For a model with rows that are paired with no variable."""
-        return 0.0
-
     def _as_complementarity(self, start: Point) -> ComplementaritySystem:
         """The KKT system in x, which is free, and one multiplier for each finite bound.
 

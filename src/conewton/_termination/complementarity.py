@@ -73,7 +73,6 @@ class BoxCriterion(FunctionCriterion[BoxComplementarity]):
     def _conditions(self, x: Vector, values: Vector, sizes: Vector) -> Conditions:
         size, bounds = len(x), self.problem._condition_bounds or self._bounds(len(x))
         errors, active, bound = _box_conditions(x, values[:size], sizes[:size], bounds, self.tol)
-        errors = np.maximum(errors, self.problem._error_of_other_rows(x))
         if self.problem._side_rows is not None:
             errors = np.append(errors, graded(self._side_errors(values[size:]), sizes[size:]))
         return Conditions(errors, active, np.clip(bound, *self._bounds(size)))

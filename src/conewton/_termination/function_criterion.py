@@ -67,6 +67,7 @@ def combined(error: Vector, relative: Vector) -> Vector:
 class FunctionCriterion(Criterion[_Problem]):
     _units: Vector | float = 1.0  # The start's, where they are below 1.
     _last: Vector | None = None
+    _answer: Answer | None = None  # For the last iterate.
     _previous: Vector | None = None  # The iterate before the last.
 
     @abstractmethod
@@ -98,6 +99,10 @@ class FunctionCriterion(Criterion[_Problem]):
 
     def assess(self, point: Point) -> Answer:
         self._note(point.x)
+        self._answer = self._answer or self._assess(point)
+        return self._answer
+
+    def _assess(self, point: Point) -> Answer:
         best = given = self.measure(point.x)
         for x in self._with_zeros(given) if self.tol < given.residual < np.inf else ():
             if max_norm(self._conditions(x, self.values(x), given.sizes).errors) <= self.tol:
@@ -169,7 +174,7 @@ class FunctionCriterion(Criterion[_Problem]):
 
     def _note(self, x: Vector) -> None:
         if self._last is None or not np.array_equal(x, self._last):
-            self._previous, self._last = self._last, x.copy()
+            self._previous, self._last, self._answer = self._last, x.copy(), None
 
     def _with_zeros(self, given: Measured) -> Iterator[Vector]:
         """The point with some entries on their bounds or at zero: those that are near, or on their way."""
