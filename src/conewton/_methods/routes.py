@@ -275,6 +275,11 @@ _STARTS = Repeat(
         _NEWTON,
         _RESTART,
         Stage(
+            "side rows",
+            "smoothing.diagnosis:meet_side_rows",
+            "If they solved all but a file's unpaired rows: least squares, after a move along a null vector",
+        ),
+        Stage(
             "path",
             "interior_point.nonlinear_complementarity:follow_path",
             "From the first start: infeasible path following, which solves a monotone problem",

@@ -23,6 +23,9 @@ class Criterion(ABC, Generic[_Problem]):
     def assess(self, point: Point) -> Answer:
         """Complete a point and measure it afresh. NaN gives an infinite residual."""
 
+    def begin_at(self, start: Vector) -> None:
+        """Learn the start, for a test that asks which unknowns have grown."""
+
     def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
         """Whether an answer whose residual is within `tol` fails the scale-invariant check."""
         return False
