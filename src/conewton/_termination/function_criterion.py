@@ -129,22 +129,29 @@ class FunctionCriterion(Criterion[_Problem]):
             errors = np.where(np.isfinite(values) & (max_norm(x) < np.inf), 0.0, np.inf)
             return Measured(x, values, np.abs(values), Conditions(errors, np.zeros(len(x), bool), x))
         probes = Probes(self.values, x, values, inner_bounds(*bounds))
-        floors, changes = probes.at_zero()
-        sizes = probes.sizes() + floors
-        conditions = self._conditions(x, values, sizes)
-        if max_norm(conditions.errors) > self.tol:
-            sizes = np.maximum(sizes, probes.constants())
-            conditions = self._conditions(x, values, sizes)
-        errors, active, bound = conditions
-        if max_norm(errors) <= _NEAR * self.tol:
-            if (active & (x != bound)).any():
-                changes = np.maximum(changes, np.abs(self.values(np.where(active, bound, x)) - values))
-            # A slack row has no absolute error, but its slack must be the one that it has at the bound.
-            units, slack = np.ones(len(values)), np.flatnonzero(active)
-            units[slack] = np.maximum(_RELATIVE_LEEWAY * sizes[slack], 1.0)
-            errors = np.maximum(errors, np.nan_to_num(graded(changes / units, sizes / units), nan=1.0))
-            errors = np.maximum(errors, self._contradictions(Measured(x, values, sizes, conditions)))
-        return Measured(x, values, sizes, Conditions(errors, active, bound))
+        floors, jumps = probes.at_zero()
+        measured = self._with_sizes(x, values, probes.sizes() + floors, jumps)
+        if measured.residual <= self.tol:
+            return measured
+        sizes = np.maximum(measured.sizes, probes.constants())
+        if max_norm(self._natural_residual(x, values)) <= _NEAR * self.tol:
+            sizes = np.maximum(sizes, probes.tails(self._units, sizes))
+        return self._with_sizes(x, values, sizes, jumps) if (sizes > measured.sizes).any() else measured
+
+    def _with_sizes(self, x: Vector, values: Vector, sizes: Vector, jumps: Vector) -> Measured:
+        """`jumps` are the changes of the rows that depend on how entries vanish."""
+        measured = Measured(x, values, sizes, self._conditions(x, values, sizes))
+        if measured.residual > _NEAR * self.tol:
+            return measured
+        errors, active, bound = measured.conditions
+        if (active & (x != bound)).any():
+            jumps = np.maximum(jumps, np.abs(self.values(np.where(active, bound, x)) - values))
+        # A slack row has no absolute error, but its slack must be the one that it has at the bound.
+        units, slack = np.ones(len(values)), np.flatnonzero(active)
+        units[slack] = np.maximum(_RELATIVE_LEEWAY * sizes[slack], 1.0)
+        errors = np.maximum(errors, np.nan_to_num(graded(jumps / units, sizes / units), nan=1.0))
+        errors = np.maximum(errors, self._contradictions(measured))
+        return measured._replace(conditions=Conditions(errors, active, bound))
 
     def _contradictions(self, measured: Measured) -> Vector:
         """The error of each row over what is left of it without the huge entries, unless that is small.

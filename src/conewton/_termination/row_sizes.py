@@ -21,6 +21,8 @@ _DIRECTIONS, _RELATIVE_STEP = 4, 1e-4
 _DEPTHS, _NOTHING = (-140.0, -100.0), 1e-20
 # An entry below `_SMALL` can take the step `_ABSORBED`, which a row loses only by adding it to a constant.
 _SMALL, _ABSORBED, _LINEAR_RANGE = 1e-4, 1e-19, 100.0
+# Six digits of this share of an entry's unit are the last bit of that unit. The second is a shorter step.
+_TAIL, _SHORT = 1e-10, 1e-6
 
 
 class Probes:
@@ -67,13 +69,31 @@ class Probes:
         is_linear = np.abs(long - _LINEAR_RANGE * short) < 0.5 * np.abs(long)
         return np.where(absorbs & is_linear, np.abs(short) / ROUNDING, 0.0)
 
-    def _change(self, step: Vector) -> Vector:
-        lower, upper = self._bounds
-        forward, backward = self._x + step, self._x - step
-        turned = np.where((lower <= backward) & (backward <= upper), backward, self._x)
-        return (
-            self._function(np.where((lower <= forward) & (forward <= upper), forward, turned)) - self._values
+    def tails(self, units: Vector | float, sizes: Vector) -> Vector:
+        """The least size of rows in the tail of a solution that decays without end, as a Green's function does.
+
+        Entries that are far below their unit count as if they had a small share of it. That is sound only if
+        every row stays linear in them up to there, which an income over a collapsed price does not.
+        """
+        reach = _TAIL * np.minimum(units, np.abs(self._x).max(initial=0.0))
+        steps = self._turned(np.where(np.abs(self._x) < reach, reach, 0.0) * self._directions)
+        if not steps.any():
+            return np.zeros(len(sizes))
+        short, long = (
+            np.abs([self._change(share * step) for step in steps]).max(axis=0) / share
+            for share in (_SHORT, 1.0)
         )
+        is_sound = ((short <= sizes) | (short <= 2.0 * long)).all()
+        return short if is_sound else np.zeros(len(sizes))
+
+    def _change(self, step: Vector) -> Vector:
+        return self._function(self._x + self._turned(step)) - self._values
+
+    def _turned(self, step: Vector) -> Vector:
+        """The step, with the entries that would leave the bounds turned round, or else dropped."""
+        (lower, upper), x = self._bounds, self._x
+        turned = np.where((lower <= x - step) & (x - step <= upper), -step, 0.0)
+        return np.where((lower <= x + step) & (x + step <= upper), step, turned)
 
 
 @lru_cache(maxsize=4)

@@ -1,5 +1,7 @@
 """Economies, traffic and other monotone problems, and what a message says of them."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -36,9 +38,9 @@ def test_a_shock_that_least_squares_alone_cannot_follow(numeraire):
 
 
 def test_prices_that_have_collapsed_are_no_equilibrium():
-    economy = Economy(3, 1e9, 0)
-    for levels in (0.0, 1.0):
-        for prices in (0.0, 1e-150, 1e-60):
+    for unit, levels in itertools.product((1e-12, 1e9), (0.0, 1.0)):
+        economy = Economy(3, unit, 0)
+        for prices in (0.0, 1e-150, 1e-60, 1e-20, 1e-15):
             start = np.repeat([levels, prices], [3, 6])
             assert not cn.solve(economy.problem("none"), start=start, max_iter=0).success
 

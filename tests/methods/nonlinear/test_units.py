@@ -138,3 +138,14 @@ def test_huge_unknowns_that_cancel_hide_no_contradiction(row, start):
     cones = cn.Cones(nonneg=3)
     for problem in cn.Complementarity(F, cones), cn.InequalitySystem(lambda x: -F(x), cones):
         assert cn.solve(problem, start=[start + 0.95, start, 1], max_iter=40).residual > 1e-4
+
+
+@pytest.mark.parametrize(("row", "method"), [(1e-12, None), (1, None), (1e12, None), (1, "squared")])
+def test_a_solution_that_decays_through_every_order_of_size(row, method):
+    matrix, source = 3 * np.eye(60) - np.eye(60, k=1) - np.eye(60, k=-1), np.eye(60)[0]
+    problem = cn.Complementarity(
+        lambda x: row * (matrix @ x - source), cn.Cones(nonneg=60), lambda x: row * matrix
+    )
+    result = cn.solve(problem, method=method, max_iter=30)
+    assert result.success
+    assert_allclose(result.x, np.linalg.solve(matrix, source), rtol=1e-4, atol=1e-14)
