@@ -70,7 +70,7 @@ class Probes:
         return np.where(absorbs & is_linear, np.abs(short) / ROUNDING, 0.0)
 
     def tails(self, units: Vector | float, sizes: Vector) -> Vector:
-        """The least size of rows in the tail of a solution that decays without end, as a Green's function does.
+        """The least size of rows in the tail of a solution that decays, as a Green's function does.
 
         Entries that are far below their unit count as if they had a small share of it. That is sound only if
         every row stays linear in them up to there, which an income over a collapsed price does not.
