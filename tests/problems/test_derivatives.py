@@ -171,6 +171,11 @@ def test_extrapolation_survives_terms_that_cancel():
     assert Differences(None).precise(rows, np.zeros(1), np.zeros(1), None) == pytest.approx(1, rel=1e-6)
 
 
+def test_a_point_just_outside_its_bound_keeps_its_slope():
+    x, bounds = np.array([-1e-23]), (np.zeros(1), np.ones(1))
+    assert Differences(None).precise(np.exp, x, np.exp(x), bounds) == pytest.approx(1, rel=1e-9)
+
+
 def arrowhead(size, numpy=np):
     """A chain in which every unknown also meets the first: its function, gradient and Hessian."""
 

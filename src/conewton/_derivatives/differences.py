@@ -84,11 +84,12 @@ class Differences:
         """Extrapolated differences, for derivatives that enter a residual."""
         groups, sizes = self._groups(len(x)), _WIDEST_STEP * np.maximum(np.abs(x), 1.0)
         room = np.full(len(x), np.inf) if bounds is None else np.minimum(x - bounds[0], bounds[1] - x)
+        room[room < 0.0] = np.inf  # A point outside, if only by rounding, has no bounds to keep.
         changes = room_for(int(groups.max(initial=-1)) + 1, len(value), "Jacobian")
 
         def widest_steps() -> tuple[Vector, Mask]:
-            two_sided = (room > _CRAMPED * sizes) | (room < 0.0)
-            steps = np.where(two_sided, np.minimum(sizes, 0.5 * np.abs(room)), fitted(x, sizes, bounds))
+            two_sided = room > _CRAMPED * sizes
+            steps = np.where(two_sided, np.minimum(sizes, 0.5 * room), fitted(x, sizes, bounds))
             return np.where(steps == 0.0, FORWARD_STEP, steps), two_sided
 
         steps, two_sided = widest_steps()

@@ -9,6 +9,7 @@ from .._derivatives.functions import Derivative, Function, as_derivative, real_o
 from .._types import Vector
 from .._validation import as_cones, flat_copy
 from .base import Point, Problem
+from .evaluator import Evaluator
 from .nonlinear_program import NonlinearProgram
 
 
@@ -80,11 +81,11 @@ class EquilibriumProgram(Problem):
         if g is not None or cones.size:
             parts.insert(0, ("g", g, cones.size))
         is_traced = jac == "jax" or (jac is None and "jax" in (grad, hess))
-        # It holds the functions and their derivatives. Its cones only count the rows.
+        # It holds the functions and their derivatives. Its cones only tell differences where bounds may be.
         self._functions = NonlinearProgram(
             fun,
             _Stack(parts, is_traced),
-            Cones(zero=cones.size + 2 * pairs.size),
+            Cones(cones.zero, cones.size - cones.zero + 2 * pairs.size),
             grad,
             jac,
             hess,
@@ -101,6 +102,10 @@ class EquilibriumProgram(Problem):
         """Views of the entries that belong to g, to the left sides and to the right sides."""
         first, second = self.cones.size, self.cones.size + self.pairs.size
         return stacked[:first], stacked[first:second], stacked[second:]
+
+    def _evaluator(self, size: int) -> Evaluator:
+        """Of the objective and all the rows y."""
+        return self._functions._evaluator(size)
 
     def _start_point(self, start: Point | None) -> Point:
         if start is None:

@@ -5,69 +5,87 @@ there. What remains is the test of a nonlinear program with equations that hold 
 """
 
 import math
+from typing import cast
 
 import numpy as np
-import scipy.sparse
 
 from .._problems.base import Answer, Point
 from .._problems.composed_program import ComposedProgram, Terms
 from .._problems.equilibrium_program import EquilibriumProgram
-from .._scaling.functions import Units, fit_units
-from .._types import Integers, Matrix, Sparse, Vector
-from .choice import criterion_for
+from .._scaling.equilibrium_program import Units, units_for
+from .._types import Vector
 from .criterion import Criterion
+from .kkt_error import KKTError
+from .nonlinear_program import NonlinearProgramCriterion
 from .pairs import SENSES, Pairs
+
+
+class ComposedCriterion(NonlinearProgramCriterion):
+    """Keeps the sizes found at the start. A point near a solution, with its many zeros, shows them badly."""
+
+    def __init__(self, program: ComposedProgram, units: Units) -> None:
+        super().__init__(program)
+        self.terms, self._sizes = program.terms, units.x
+
+    def calibrate(self, x: Vector) -> KKTError:
+        error = super().calibrate(x)
+        error.typical = self._sizes
+        return error
 
 
 class EquilibriumCriterion(Criterion[EquilibriumProgram]):
     _units: Units | None = None
+    _tightened: ComposedCriterion | None = None
+    _last: tuple[Answer, Answer] | None = None
 
     def units(self, x: Vector) -> Units:
-        """Fitted at the first point asked about. The objective's unit follows those of the rows.
-
-        They only tell which of two numbers is the smaller, so a poor fit lets no error through.
-        """
+        """Those at the first point asked about."""
         if self._units is None:
-            problem, functions = self.problem, self.problem._functions
-            local, pairs = functions._linearize(x), problem.pairs._layout.block_of_row
-            jacobian = _with_row(local.jacobian, local.gradient)
-            first = problem.cones.size
-            blocks = [problem.cones._layout.block_of_row, first + pairs, first + len(pairs) + pairs]
-            # An objective's constant means nothing, but the length of a Newton step on it does.
-            curvatures = functions._hessian(local, np.zeros(len(local.rows))).diagonal()
-            guesses = np.fmax(
-                np.abs(x), np.abs(local.gradient) / np.where(curvatures == 0.0, np.inf, np.abs(curvatures))
-            )
-            values = np.append(local.rows, local.gradient @ x)
-            self._units = fit_units(
-                x, values, jacobian, np.concatenate([*blocks, [len(local.rows)]]), guesses
-            )
+            problem, criterion = self.problem, NonlinearProgramCriterion(self.problem._functions)
+            evaluator = criterion.evaluator(len(x))
+            evaluator.evaluate(x)
+            evaluator.differentiate()
+            evaluator.differentiate_twice(1.0, np.zeros(len(evaluator.at.rows)))
+            sizes, at = criterion.calibrate(x).typical, evaluator.at
+            layouts = problem.cones._layout, problem.pairs._layout, problem.pairs._layout
+            self._units = units_for(sizes, at.rows, at.gradient, at.jacobian, at.hessian, layouts)
         return self._units
 
     def pairs(self, x: Vector, y: Vector) -> Pairs:
-        return Pairs(self.problem.pairs._layout, *self.problem._parts(y / self.units(x).rows[:-1])[1:])
+        return Pairs(self.problem.pairs._layout, *self.problem._parts(y / self.units(x).rows)[1:])
 
     def assess(self, point: Point, sense: str = "C") -> Answer:
         problem, x = self.problem, point.x
-        y = problem._functions._constraints.value(x)
+        y, first = problem._functions._constraints.value(x), problem.cones.size
         z = np.zeros(len(y)) if point.z is None else point.z
         if not np.isfinite(y.sum() + z.sum()):
             return Answer(
                 x, y, z, problem._sense * float(problem._functions._objective.value(x)[0]), math.inf
             )
-        program, z = self._tightened(x, y, z, sense)
-        inner = criterion_for(program).assess(Point(x, None, z[program.terms.first]))
-        assert inner.objective is not None
-        return Answer(x, y, z, problem._sense * inner.objective, inner.residual)
+        units = self.units(x)
+        weights = units.rows / units.objective
+        nearest = self.pairs(x, y).nearest(*problem._parts(weights * z)[1:], sense)
+        z = np.append(z[:first], np.concatenate(nearest[2:]) / weights[first:])
+        if self._tightened is None:
+            program = ComposedProgram(problem, [Terms.of_entries(np.arange(first, len(y)))])
+            self._tightened = ComposedCriterion(program, units)
+        terms, zero = self._tightened.terms, problem.cones.zero
+        terms.constants[zero : zero + len(y) - first] = -units.rows[first:] * np.concatenate(nearest[:2])
+        inner = self._tightened.assess(Point(x, None, z[terms.first]))
+        answer = Answer(x, y, z, problem._sense * cast(float, inner.objective), inner.residual)
+        self._last = answer, inner
+        return answer
 
     def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
-        criterion, inner, _ = self._inner(answer)
-        return criterion.fails_when_scaled(inner, tol)
+        inner = self._inner(answer)
+        return inner is None or self._tightened is None or self._tightened.fails_when_scaled(inner, tol)
 
     def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
-        criterion, inner, order = self._inner(answer)
-        rows, columns = criterion.errors(inner)
-        return (None if rows is None else rows[np.argsort(order)]), columns
+        inner = self._inner(answer)
+        if inner is None or self._tightened is None:
+            return None, None
+        rows, columns = self._tightened.errors(inner)
+        return (None if rows is None else rows[np.argsort(self._tightened.terms.first)]), columns
 
     def passes(self, answer: Answer, tol: float) -> bool:
         return answer.residual <= tol and not self.fails_when_scaled(answer, tol)
@@ -79,22 +97,8 @@ class EquilibriumCriterion(Criterion[EquilibriumProgram]):
             (sense for sense in SENSES[:-1] if self.passes(self.assess(point, sense), tol)), SENSES[-1]
         )
 
-    def _inner(self, answer: Answer) -> tuple[Criterion[ComposedProgram], Answer, Integers]:
-        assert answer.z is not None
-        program, z = self._tightened(answer.x, answer.y, answer.z, "C")
-        criterion, order = criterion_for(program), program.terms.first
-        return criterion, criterion.assess(Point(answer.x, None, z[order])), order
-
-    def _tightened(self, x: Vector, y: Vector, z: Vector, sense: str) -> tuple[ComposedProgram, Vector]:
-        problem, units = self.problem, self.units(x).rows
-        first, weights = problem.cones.size, units[:-1] / units[-1]
-        nearest = self.pairs(x, y).nearest(*problem._parts(weights * z)[1:], sense)
-        sides = units[first:-1] * np.concatenate(nearest[:2])
-        program = ComposedProgram(problem, [Terms.of_entries(np.arange(first, len(y)), -sides)])
-        return program, np.append(z[:first], np.concatenate(nearest[2:]) / weights[first:])
-
-
-def _with_row(matrix: Matrix, row: Vector) -> Sparse:
-    return scipy.sparse.vstack(
-        [scipy.sparse.csr_array(matrix), scipy.sparse.csr_array(row[None])], format="csr"
-    )
+    def _inner(self, answer: Answer) -> Answer | None:
+        """The same answer in the tightened program, or None where the functions are not finite."""
+        if self._last is None or self._last[0] is not answer:
+            answer = self.assess(Point(answer.x, None, answer.z))
+        return self._last[1] if self._last is not None and self._last[0] is answer else None

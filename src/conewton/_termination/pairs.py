@@ -33,6 +33,11 @@ class Pairs:
         self.is_degenerate = self.values <= NEGLIGIBLE
         self.is_apex = self.throughout(self.is_degenerate) & (self.block_of_value >= layout.linear)
 
+    def branch(self, near: float = NEGLIGIBLE) -> Mask:
+        """Where the left side is to be zero. This near an apex the frame is noise, and a whole side is."""
+        traces = np.bincount(self.block_of_value, self.spectrum.values)[self.block_of_value]
+        return np.where(self.throughout(self.values <= near), traces <= 0.0, self.is_left_zero)
+
     def in_frame(self, vector: Vector) -> Vector:
         """The spectral values of a vector's part in the common frame."""
         linear = self.layout.linear
@@ -90,7 +95,8 @@ class Pairs:
             multipliers = list(
                 np.where(self.on_rows(self.is_apex), self._at_apex(on_left, on_right, sense), multipliers)
             )
-        return compose(~zero * values), compose(zero * values), multipliers[0], multipliers[1]
+        sides = np.where(zero, 0.0, values), np.where(zero, values, 0.0)
+        return compose(sides[0]), compose(sides[1]), multipliers[0], multipliers[1]
 
     def _at_apex(self, left: Vector, right: Vector, sense: str) -> tuple[Vector, Vector]:
         """Of the multipliers that the limiting normal cone allows, "M" knows only the simple ones."""

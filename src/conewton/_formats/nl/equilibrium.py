@@ -8,11 +8,12 @@ import scipy.sparse
 from ..._cones.layout import Cones
 from ..._problems.base import Point
 from ..._problems.equilibrium_program import EquilibriumProgram
+from ..._problems.evaluator import Evaluator
 from ..._result import Result
 from ..._types import Matrix, Vector
 from .functions import Combination, Hessian, selection
-from .model import Model, Range
-from .program import Constraints, origin_names, rows_and_bounds
+from .model import Model, Names, Range
+from .program import Constraints, TapeEvaluator, rows_and_bounds
 
 
 class FileEquilibriumProgram(EquilibriumProgram):
@@ -66,11 +67,9 @@ class FileEquilibriumProgram(EquilibriumProgram):
             self._hess,
         )
         self._functions._constraints.function = self._y  # One evaluation serves for all three parts.
-        self._row_names = origin_names(model, self._origins)
-        self._column_names = (
-            *map(model.column_name, range(self._size)),
-            *(f"negative part of {model.row_name(row)}" for row in pairs.rows[both].tolist()),
-        )
+        self._row_names = model.origin_names(self._origins)
+        names = Names(range(self._size + len(both)), self._column_name)
+        self._column_names = tuple(names) if isinstance(model.column_names, tuple) else names
 
     def __repr__(self) -> str:
         return (
@@ -85,6 +84,12 @@ class FileEquilibriumProgram(EquilibriumProgram):
             np.bincount(self._origins, self._sense * self._signs * result.z, rows + self._size) + 0.0
         )
         return multipliers[:rows], multipliers[rows:]
+
+    def _column_name(self, column: int) -> str:
+        model = self._model
+        if column < self._size:
+            return model.column_name(column)
+        return f"negative part of {model.row_name(model.pairs.rows[self._two_sided[column - self._size]])}"
 
     def _fun(self, x: Vector) -> float:
         return float(self._cost.value(x[: self._size])[0])
@@ -119,6 +124,11 @@ class FileEquilibriumProgram(EquilibriumProgram):
             hessian = scipy.sparse.csr_array(hessian)
             hessian.resize((len(x), len(x)))
         return hessian
+
+    def _evaluator(self, size: int) -> Evaluator:
+        if len(self._two_sided):
+            return super()._evaluator(size)
+        return TapeEvaluator(self._cost, self._rows, self._curvature)
 
     def _start_point(self, start: Point | None) -> Point:
         model, pairs, both = self._model, self._model.pairs, self._two_sided

@@ -14,7 +14,7 @@ from ..._cones.jordan import project
 from ..._cones.layout import Cones
 from ..._problems.base import Answer
 from ..._problems.cone_program import ConeProgram
-from ..._scaling.functions import Units
+from ..._scaling.equilibrium_program import Units
 from ..._termination.pairs import Pairs
 from ..._types import Integers, Mask, Sparse, Vector
 from ..stages import Context
@@ -49,12 +49,12 @@ class Tangents:
     def __init__(self, context: Context, answer: Answer, pairs: Pairs, units: Units) -> None:
         self._context, self._pairs, self._units, problem = context, pairs, units, context.problem
         local, self._first = problem._functions._linearize(answer.x), problem.cones.size
-        rows, columns = (scipy.sparse.diags_array(part) for part in (1.0 / units.rows[:-1], units.x))
+        rows, columns = (scipy.sparse.diags_array(part) for part in (1.0 / units.rows, units.x))
         self._jacobian = rows @ scipy.sparse.csr_array(local.jacobian) @ columns
         self._size = float(np.abs(local.gradient * units.x).max(initial=0.0)) or 1.0
         self._cost, self._g = (
             local.gradient * units.x / self._size,
-            (answer.y / units.rows[:-1])[: self._first],
+            (answer.y / units.rows)[: self._first],
         )
         self._frames, self._turning = _frames(pairs)
 
@@ -102,7 +102,7 @@ class Tangents:
             rules = self._rules(is_left_zero, pairs.is_degenerate)
             if (found := self._solve(rules, openings)) is None:
                 return None
-            scaled = self._context.problem._parts(found.z * self._units.rows[:-1] / self._size)[1:]
+            scaled = self._context.problem._parts(found.z * self._units.rows / self._size)[1:]
             forces = np.array([pairs.in_frame(side) for side in scaled])
             is_negative, is_positive = scalar & (forces < -_OPENING), scalar & (forces > _OPENING)
             opposed = is_negative.any(axis=0) & is_positive.any(axis=0)
@@ -182,7 +182,7 @@ class Tangents:
             self._units.x * answer.x,
             float(self._cost @ answer.x),
             (left, right),
-            self._size * z / self._units.rows[:-1],
+            self._size * z / self._units.rows,
         )
 
 

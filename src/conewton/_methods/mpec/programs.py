@@ -1,8 +1,12 @@
 """The nonlinear programs that stand in for an equilibrium program: the smoothed one, and its branches."""
 
+import sys
+from collections.abc import Callable
+
 import numpy as np
 
-from ..._problems.composed_program import ComposedProgram, Terms
+from ..._problems.base import Point
+from ..._problems.composed_program import ComposedEvaluator, ComposedProgram, Terms
 from ..._problems.equilibrium_program import EquilibriumProgram
 from ..._types import Integers, Mask, Vector
 
@@ -14,7 +18,16 @@ class SmoothedProgram(ComposedProgram):
     holds a side at zero. Letting k fall below the bound mends that, and on the orthant is Scholtes's (2001).
     """
 
-    def __init__(self, problem: EquilibriumProgram, units: Vector) -> None:
+    final_mu = sys.float_info.min  # No point of the path is an answer.
+
+    def __init__(
+        self,
+        problem: EquilibriumProgram,
+        units: Vector,
+        bound_at: Callable[[float, Point], float],
+        bound: float,
+    ) -> None:
+        """`bound_at` hears of each barrier parameter and the iterate, and returns the next bound on k."""
         sides, pairs = _Sides(problem, units), problem.pairs
         rows, blocks = np.arange(pairs.size), pairs._layout.block_of_row
         count = pairs.nonneg + len(pairs.soc)
@@ -28,10 +41,28 @@ class SmoothedProgram(ComposedProgram):
             pairs.soc * 2,
         )
         end = self.cones._layout.linear
-        self._bounded = slice(end - count, end)
+        self.bound_at, self.bounds = bound_at, self.terms.constants[end - count : end]
+        self.bounds[:] = bound
 
-    def set_parameter(self, bound: float) -> None:
-        self.terms.constants[self._bounded] = bound
+    def _evaluator(self, size: int) -> "_PathEvaluator":
+        return _PathEvaluator(self, size)
+
+
+class _PathEvaluator(ComposedEvaluator):
+    _x: Vector
+    _z: Vector
+
+    def evaluate(self, x: Vector) -> None:
+        super().evaluate(x)
+        self._x = x.copy()
+
+    def differentiate_twice(self, weight: float, z: Vector) -> None:
+        super().differentiate_twice(weight, z)
+        self._z = z.copy()
+
+    def smooth(self, mu: float) -> bool:
+        self._program.bounds[:] = self._program.bound_at(mu, Point(self._x, None, self._z))
+        return True
 
 
 def branch_program(

@@ -4,25 +4,40 @@ The smoothed path shows which side of each pair vanishes, and that branch's prog
 Unless its multipliers are strong, the degenerate pairs yield a better branch, or weaker multipliers.
 """
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..._problems.base import Answer, Point
 from ..._problems.composed_program import ComposedProgram
-from ..._termination.equilibrium_program import EquilibriumCriterion
+from ..._result import Status
+from ..._termination.equilibrium_program import ComposedCriterion, EquilibriumCriterion
 from ..._termination.pairs import Pairs
-from ..._types import Mask
+from ..._types import Mask, Vector
+from ..monitor import Monitor
 from ..stages import Context
 from .degenerate import Direction, Tangents
 from .programs import SmoothedProgram, branch_program
 
-_MOST_ROUNDS = 40
-_PARAMETERS = (1e0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6), (1e-8,), (1e-10,), (1e-12,)
-_MOST_STEPS, _MOST_BRANCH_STEPS = 500, 150
+# The scaled bound on each pair's product is the barrier parameter times one of these, for one path after
+# another. A loose bound finds better minima, but may let the objective run away.
+_RATIOS = 300.0, 3.0, 30.0, 3000.0
+# A path pauses for an active-set step at each of these bounds.
+_PAUSES = 1e-8, 1e-12
+_FIRST_MU = 0.1
+# The path passes an apex at about the root of the bound, and within this multiple of it.
+_APEX = 10.0
+# A path that stalls below this bound may yet show the right branch.
+_NEARLY_THERE = 1e-3
+# The steps allowed for one value of the barrier parameter, and for a branch. Each later path gets more.
+_PATIENCE, _MOST_BRANCH_STEPS = 200, 60
+_MOST_ROUNDS = 60
 # A branch is solved to this share of tol, since its test is not quite the one that counts.
 _MARGIN = 0.1
+# If that is not enough, the barrier parameter must fall until binding rows hold to rounding.
+_FINAL_MUS = 0.0, 1e-17
 # How far along a descent, of the size of the unknowns, the next branch starts.
 _STEP_OFF = 1e-3
 # A branch must gain this share of the objective's size to count as better.
@@ -35,8 +50,9 @@ class Branch(NamedTuple):
 
 
 class Search:
-    rounds = legs = 0
-    on_path: Point | None = None
+    rounds = paths = pauses = 0
+    start: Point
+    on_path: Point
     branch: Branch | None = None
     # The best point that solves a branch, with that branch, and the directions from it that are left to try.
     candidate: tuple[Answer, Mask] | None = None
@@ -49,11 +65,11 @@ def next_round(context: Context) -> bool:
         start = context.start or context.problem._start_point(None)
         answer = _criterion(context).assess(start)
         monitor.record(answer._replace(residual=max(answer.residual, 2.0 * monitor.tol)), phase="start")
-        search.on_path = Point(start.x)
+        search.start = Point(start.x)
         if start.z is not None:
-            search.branch = Branch(start, _criterion(context).pairs(start.x, answer.y).is_left_zero)
+            search.branch = Branch(start, _criterion(context).pairs(start.x, answer.y).branch())
     search.rounds += 1
-    if search.rounds > _MOST_ROUNDS or (search.branch is None and search.legs == len(_PARAMETERS)):
+    if search.rounds > _MOST_ROUNDS or (search.branch is None and search.paths == len(_RATIOS)):
         monitor.give_up("no branch near the smoothed path has a stationary point")
     return True
 
@@ -62,41 +78,64 @@ def follow_path(context: Context) -> None:
     search, criterion = context.shared(Search), _criterion(context)
     if search.branch is not None:
         return
-    assert search.on_path is not None
-    point = search.on_path
-    program = SmoothedProgram(context.problem, criterion.units(point.x).rows[:-1])
-    for parameter in _PARAMETERS[search.legs]:
-        program.set_parameter(parameter)
-        answer = _solve(context, program, point, max(0.1 * parameter, 1e-9), _MOST_STEPS)
-        point = Point(answer.x, None, answer.z)
-    search.legs, search.on_path = search.legs + 1, point
-    assert point.z is not None
-    start = Point(point.x, None, program.inner_multipliers(point.x, point.z))
-    answer = criterion.assess(start)
-    search.branch = Branch(start, criterion.pairs(answer.x, answer.y).is_left_zero)
+    ratio, last, least_mu = _RATIOS[search.paths], _PAUSES[search.pauses], math.inf
+    start, patience = search.on_path if search.pauses else search.start, _PATIENCE * (search.paths + 1)
+
+    def bound_at(mu: float, point: Point) -> float:
+        nonlocal least_mu
+        if ratio * mu < last:
+            nested.prefer(point)
+            nested.finish(Status.INTERRUPTED)
+        if mu < least_mu:
+            least_mu, nested.max_iter = mu, nested.iterations + patience
+        return ratio * mu
+
+    first = _PAUSES[search.pauses - 1] if search.pauses else ratio * _FIRST_MU
+    program = SmoothedProgram(context.problem, criterion.units(start.x).rows, bound_at, first)
+    nested = _nested(context, program, context.monitor.tol, patience)
+    has_paused = context.subsolve(nested, start) == Status.INTERRUPTED
+    end = nested.best_answer(start)
+    assert end.z is not None
+    y = _y(context, end.x)
+    search.on_path, point = Point(end.x, None, end.z), Point(end.x, None, program.inner_multipliers(y, end.z))
+    if has_paused or ratio * least_mu < _NEARLY_THERE:
+        search.branch = Branch(
+            point, criterion.pairs(end.x, y).branch(_APEX * math.sqrt(program.bounds.max(initial=0.0)))
+        )
+    _keep_if_best(context, point)
+    search.pauses += 1
+    if not has_paused or search.pauses == len(_PAUSES):
+        search.paths, search.pauses = search.paths + 1, 0
 
 
 def solve_branch(context: Context) -> None:
     search, criterion, monitor = context.shared(Search), _criterion(context), context.monitor
-    assert search.branch is not None
+    if search.branch is None:
+        return
     (start, is_left_zero), search.branch = search.branch, None
-    units, y = criterion.units(start.x).rows, context.problem._functions._constraints.value(start.x)
-    program = branch_program(context.problem, units[:-1], y, is_left_zero)
-    z = None if start.z is None else program.outer_multipliers(start.x, start.z, units[:-1])
-    found = _solve(context, program, Point(start.x, None, z), _MARGIN * monitor.tol, _MOST_BRANCH_STEPS)
-    assert found.z is not None
-    assert found.objective is not None
-    point = Point(found.x, None, program.inner_multipliers(found.x, found.z))
+    units, y = criterion.units(start.x).rows, _y(context, start.x)
+    program = branch_program(context.problem, units, y, is_left_zero)
+    z = None if start.z is None else program.outer_multipliers(y, start.z, units)
+    start, least = Point(start.x, None, z), math.inf
     if search.candidate is not None:
-        least = search.candidate[0].objective or 0.0
-        if not found.objective < least - _GAIN * (abs(least) + units[-1]):
+        least = cast(float, search.candidate[0].objective)
+        least -= _GAIN * (abs(least) + criterion.units(start.x).objective)
+    for final_mu in _FINAL_MUS:
+        program.final_mu = final_mu
+        nested = _nested(context, program, _MARGIN * monitor.tol, _MOST_BRANCH_STEPS * (search.paths + 1))
+        context.subsolve(nested, start)
+        found = nested.best_answer(start)
+        if not cast(float, found.objective) < least:
             return
-    _finish_if_passes(context, point, "strong")
-    if found.residual <= monitor.tol:
-        y = context.problem._functions._constraints.value(found.x)
-        search.candidate, search.ways_on = (found._replace(y=y, z=point.z), is_left_zero), None
-    elif search.candidate is None:
-        monitor.consider(point)
+        y, start = _y(context, found.x), Point(found.x, None, found.z)
+        found = found._replace(y=y, z=program.inner_multipliers(y, cast(Vector, found.z)))
+        _finish_if_passes(context, Point(found.x, None, found.z), "strong")
+        _keep_if_best(context, Point(found.x, None, found.z))
+        if found.residual > monitor.tol:
+            if not final_mu:  # The old candidate has been beaten, though nothing takes its place.
+                search.candidate = None
+            return
+        search.candidate, search.ways_on = (found, is_left_zero), None
 
 
 def leave_degenerate_pairs(context: Context) -> None:
@@ -133,7 +172,7 @@ def _ways_on(context: Context, answer: Answer, is_left_zero: Mask) -> Iterator[B
             yield along(found)
         _finish_if_passes(context, Point(x, None, found.z), "M")
     _finish_if_passes(context, assured, "C")
-    context.monitor.consider(assured)
+    _keep_if_best(context, assured)
 
 
 def _finish_if_passes(context: Context, point: Point, sense: str) -> None:
@@ -145,13 +184,23 @@ def _finish_if_passes(context: Context, point: Point, sense: str) -> None:
         monitor.confirm()
 
 
-def _solve(context: Context, program: ComposedProgram, start: Point, tol: float, most_steps: int) -> Answer:
+def _keep_if_best(context: Context, point: Point) -> None:
+    """For a solve that fails or is cut short. No descent has been sought here, so it must not pass."""
+    answer, monitor = _criterion(context).assess(point), context.monitor
+    monitor.consider(answer._replace(residual=max(answer.residual, 2.0 * monitor.tol)))
+
+
+def _nested(context: Context, program: ComposedProgram, tol: float, most_steps: int) -> Monitor:
     nested = context.monitor.nested(program, tol, most_steps)
-    context.subsolve(nested, start)
-    return nested.best_answer(start)
+    nested.criterion = ComposedCriterion(program, _criterion(context).units(context.shared(Search).start.x))
+    return nested
 
 
 def _criterion(context: Context) -> EquilibriumCriterion:
     criterion = context.monitor.criterion
     assert isinstance(criterion, EquilibriumCriterion)
     return criterion
+
+
+def _y(context: Context, x: Vector) -> Vector:
+    return context.problem._functions._constraints.value(x)

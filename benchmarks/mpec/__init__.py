@@ -1,0 +1,1 @@
+"""Programs with equilibrium constraints from .nl files, against a relaxation under IPOPT."""
