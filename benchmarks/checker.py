@@ -40,10 +40,11 @@ def program_errors(problem: Any, x: Any, y: Any, z: Any) -> dict[str, float]:
         row_sizes = np.maximum(abs(b), abs(A) @ abs(x))
         column_sizes = np.maximum(abs(c), abs(A).T @ abs(z) + (0.0 if P is None else abs(P) @ abs(x)))
         row_sizes = _largest_by_cone(problem.cones, row_sizes)
-        # Far out along a second-order cone's edge, the last digit of z is worth more than the whole gap.
+        # The gap's own sum rounds too, and far out along a cone's edge so does the last digit of z.
         first = problem.cones.zero + problem.cones.nonneg
         soc = slice(first, first + sum(problem.cones.soc))
-        gap, gap_terms = x @ Px + c @ x + b @ z, abs(c) @ abs(x) + 0.01 * row_sizes[soc] @ abs(z[soc])
+        gap, gap_terms = x @ Px + c @ x + b @ z, min(abs(c) @ abs(x), abs(b) @ abs(z))
+        gap_terms += 0.01 * (abs(c) @ abs(x) + row_sizes[soc] @ abs(z[soc]))
         primal, dual = _unrounded(Ax + y - b, row_sizes), _unrounded(Px + c + Atz, column_sizes)
         return {
             "cones": max(_relative(y - given_y, y), _relative(z - given_z, z)),
@@ -104,6 +105,7 @@ def unboundedness_error(problem: Any, x: Any, tol: float = TOL) -> float:
     x, A, P = np.asarray(x), problem.A, problem.P
     with np.errstate(all="ignore"):
         error = _miss(problem.cones, np.where(bounded_rows(problem), -(A @ x), 0.0), abs(A) @ abs(x))
+        error = max(error, 0.1 * _balanced_miss(problem.cones, -(A @ x), abs(A) @ abs(x), tol))
         if P is not None:
             error = max(error, _by_entry(P @ x, abs(P) @ abs(x)))
         return error if _stays_negative(problem.c, x, max(error, tol)) else math.inf
@@ -135,6 +137,28 @@ def _stays_negative(data: np.ndarray, vector: np.ndarray, change: float) -> bool
 def _miss(cones: Any, vector: np.ndarray, sizes: np.ndarray) -> float:
     """How far a vector lies outside the cones, componentwise."""
     return _by_cone(cones, vector - project(cones, vector), sizes)
+
+
+def _balanced_miss(cones: Any, vector: np.ndarray, sizes: np.ndarray, tol: float) -> float:
+    """How far each matrix and triple misses its cone, with every row at its own size."""
+    start, worst = cones.zero + cones.nonneg + sum(cones.soc), 0.0
+    for order in getattr(cones, "psd", ()):
+        i, j = np.tril_indices(order)
+        rows, matrix = slice(start, start + len(i)), np.zeros((order, order))
+        roots = np.sqrt(sizes[rows][i == j])
+        units = roots[i] * roots[j] * np.where(i == j, 1.0, 2**0.5)
+        beside_zero = np.where(abs(vector[rows]) > tol * sizes[rows], 1e8, 0.0)
+        matrix[i, j] = np.where(units > 0.0, vector[rows] / units, beside_zero)
+        start, worst = rows.stop, max(worst, -np.linalg.eigvalsh(matrix)[0])
+    # A triple holds if it does once each row has moved inwards by tol of its terms.
+    (x, y, z), room = vector[start:].reshape(-1, 3).T, 100.0 * tol * sizes[start:].reshape(-1, 3).T
+    count, a = getattr(cones, "exp", 0), np.array(getattr(cones, "power", ()))
+    y, top = y + room[1], z + room[2]
+    margins = (
+        np.where(y > 0.0, y * np.log(np.maximum(top, room[2]) / y) + room[1] * (top > 0.0), 0.0) - x + room[0]
+    )
+    means = (x + room[0])[count:] ** a * y[count:] ** (1.0 - a) - (abs(z) - room[2])[count:]
+    return worst if (margins[:count] >= 0.0).all() and (means >= 0.0).all() else math.inf
 
 
 def _by_cone(cones: Any, residual: np.ndarray, sizes: np.ndarray) -> float:

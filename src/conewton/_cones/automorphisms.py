@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from .._linalg.rows import Rows
-from .._types import Integers, Sparse, Vector
+from .._types import Integers, Mask, Sparse, Vector
 from .boost import Products
 from .layout import Cones
 
@@ -40,8 +40,8 @@ class Automorphisms:
             second[start : start + len(i)] = start + j * (j + 3) // 2
             start += len(i)
         first[start:] = second[start:] = rows[start:]
-        self._shifted, means = rows[start::3][: cones.exp], rows[start + 2 :: 3][cones.exp :]
-        first[self._shifted] = second[self._shifted] = self._shifted + 1
+        self.exponentials, means = rows[start::3][: cones.exp], rows[start + 2 :: 3][cones.exp :]
+        first[self.exponentials] = second[self.exponentials] = self.exponentials + 1
         first[means], second[means], self.share[means] = means - 2, means - 1, cones.power
         self.first, self.second, self.is_principal = first, second, (first == rows) & (second == rows)
         self.heads[start:] = first[self.heads[start:]]  # Now each is principal.
@@ -62,19 +62,23 @@ class Automorphisms:
         """The rows' sizes, with a plain second-order cone's largest as that of its head."""
         return np.where(self.is_plain, self.layout.largest_by_block(sizes), sizes)
 
+    def beside_zero(self, sizes: Vector) -> Mask:
+        """The rows that must vanish, since one of their two principal rows has no terms at all."""
+        return (self.first != self.second) & (self.completed(sizes) == 0.0)
+
     def divided(self, vector: Vector, scales: Vector) -> Vector:
         """The image of a vector under the automorphism that divides each principal row by its scale."""
         image = vector / self.completed(scales)
-        image[self._shifted] += self._shifts(scales) * image[self._shifted + 1]
+        image[self.exponentials] += self._shifts(scales) * image[self.exponentials + 1]
         return image
 
     def division(self, scales: Vector) -> Sparse:
         """The matrix of `divided`."""
         rows, inverses = np.arange(len(scales)), 1.0 / self.completed(scales)
-        values = np.append(inverses, self._shifts(scales) * inverses[self._shifted])
+        values = np.append(inverses, self._shifts(scales) * inverses[self.exponentials])
         return scipy.sparse.csr_array(
-            (values, (np.append(rows, self._shifted), np.append(rows, self._shifted + 1)))
+            (values, (np.append(rows, self.exponentials), np.append(rows, self.exponentials + 1)))
         )
 
     def _shifts(self, scales: Vector) -> Vector:
-        return np.log(scales[self._shifted + 1] / scales[self._shifted + 2])
+        return np.log(scales[self.exponentials + 1] / scales[self.exponentials + 2])

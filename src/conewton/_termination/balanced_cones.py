@@ -15,11 +15,13 @@ from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
 from .._problems.base import Answer
 from .._problems.cone_program import ConeProgram
+from .._types import Vector
 from .scale_invariant import RESIDUE, linked
 from .scaled_residual import DOMINANT, ROUNDING, allowance
 
 # An objective that may be zero counts as at least this share of the size that the data suggests for it.
 _ZERO_OBJECTIVE = 0.01
+_CERTIFICATE_TOLERANCES = 10.0  # Errors of tol in the entries of a matrix add up in its eigenvalues.
 
 
 class BalancedCones:
@@ -47,14 +49,43 @@ class BalancedCones:
         is_large[: layout.linear] = False
         counts = linked(self._rows, x, terms, has_data | is_large)
         sizes = maps.principal_sizes(terms)
-        # Beside a principal row with no terms at all, no automorphism helps: the others must vanish too.
-        beside_zero = (maps.first != maps.second) & (maps.completed(sizes) == 0.0)
+        beside_zero = maps.beside_zero(sizes)
         if (beside_zero & counts & (np.abs(slack) > share * terms)).any():
             return True
         slack[beside_zero] = 0.0
-        sizes = np.where(counts & (sizes > 0.0), sizes, np.maximum(sizes, noise / share))
-        balanced = maps.unmixed(maps.divided(slack, np.where(sizes > 0.0, sizes, 1.0)))
-        return not max_norm(project(layout, balanced) - balanced) <= share
+        return self._misses(
+            slack, np.where(counts & (sizes > 0.0), sizes, np.maximum(sizes, noise / share)), share
+        )
+
+    def refutes_ray(self, x: Vector, tol: float) -> bool:
+        """Whether -Ax misses a balanced cone. A certificate holds no noise, so each row has its own size."""
+        maps, motion, terms = self._maps, np.empty(len(self._b)), np.empty(len(self._b))
+        self._rows.multiply_with_sizes(-x, motion, terms)
+        motion[: maps.layout.linear] = 0.0
+        sizes, is_nonzero, first = (
+            maps.principal_sizes(terms),
+            np.abs(motion) > tol * terms,
+            maps.exponentials,
+        )
+        beside_zero = maps.beside_zero(sizes)
+        beside_zero[first + 1] = sizes[first + 2] == 0.0
+        if (beside_zero & is_nonzero).any():
+            return True
+        motion[beside_zero] = 0.0
+        sizes[first + 1] = np.where(sizes[first + 1] > 0.0, sizes[first + 1], terms[first])
+        return self._misses(motion, sizes, _CERTIFICATE_TOLERANCES * tol)
+
+    def refutes_multipliers(self, z: Vector, tol: float) -> bool:
+        """Whether a matrix of z is semidefinite only beside its largest entry. Other cones settle exactly."""
+        maps, cones = self._maps, self._problem.cones
+        z, end = z.copy(), cones.size - 3 * (cones.exp + len(cones.power))
+        z[: maps.layout.starts[-1]] = z[end:] = 0.0
+        sizes = np.abs(z)
+        return bool(z[maps.beside_zero(sizes)].any()) or self._misses(z, sizes, _CERTIFICATE_TOLERANCES * tol)
+
+    def _misses(self, vector: Vector, sizes: Vector, share: float) -> bool:
+        balanced = self._maps.unmixed(self._maps.divided(vector, np.where(sizes > 0.0, sizes, 1.0)))
+        return not max_norm(project(self._maps.layout, balanced) - balanced) <= share
 
     def hides_objective(self, error: float, tol: float) -> bool:
         """Whether the error of an objective that may be zero is too large for the data's own units."""

@@ -43,9 +43,11 @@ def program_errors(
     spread_over_blocks(starts, row_sizes)
     for row in range(len(b)):
         row_sizes[row] = _relative(abs(Ax[row] + y[row] - b[row]), row_sizes[row], row_cap, rounding)
-    objective_terms = 0.0
+    primal_terms = dual_terms = 0.0
+    for row in range(len(b) if rounding else 0):
+        dual_terms += abs(b[row] * z[row])
     for column in range(size):
-        objective_terms += abs(x[column] * c[column])
+        primal_terms += abs(x[column] * c[column])
         terms, error = (
             max(column_sizes[column], max(abs(c[column]), 1.0)),
             Px[column] + c[column] + Atz[column],
@@ -53,8 +55,9 @@ def program_errors(
         column_sizes[column] = _relative(abs(error), terms, column_cap, rounding)
     quadratic, linear = dot(x, Px), dot(c, x)
     value, gap = 0.5 * quadratic + linear, abs(quadratic + linear + dot(b, z))
-    floor = max(1.0, abs(value))
-    error = max(_relative(gap, max(objective_terms, floor), floor, rounding), max_norm(work[1]))
+    # The terms of one objective alone may be large only because its point has run away.
+    floor, terms = max(1.0, abs(value)), min(primal_terms, dual_terms)
+    error = max(_relative(gap, max(terms, floor), floor, rounding), max_norm(work[1]))
     return value, error if abs(value) + error + row_cap + column_cap < math.inf else math.inf
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from .._cones.jordan import project, project_dual
+from .._lazy import lazy
 from .._linalg.vectors import max_norm
 from .._problems.base import Answer, Point, RoundedPoint
 from .._problems.cone_program import ConeProgram
@@ -33,13 +34,12 @@ _NEARLY = 100.0
 # The share of its terms that a sum's error may reach once no step can lower it: some hundred roundings.
 _ALLOWED_ROUNDING = 5e-14
 _VISIBLE = 0.01  # Rounding of this share of a number is no longer small beside it.
+_DECISIVE = 1e-3  # A certificate may miss its cones by no more than this share of its margin.
 _COSTLESS = 1e-9  # In a message, a variable with no cost counts as having this share of the largest.
 _SUM_ROUNDING = 4e-16  # What another order of a sum's terms may change, as a share of them.
 
 
 class ProgramCriterion(Criterion[ConeProgram]):
-    _balanced: "BalancedCones | None" = None
-
     def assess(self, point: Point) -> Answer:
         return self._measure(point)[0]
 
@@ -87,7 +87,8 @@ class ProgramCriterion(Criterion[ConeProgram]):
         assert answer.z is not None
         # The terms of the gap can dwarf the objective, and then cancel by chance.
         terms = self._terms(answer) @ np.abs(np.append(answer.x, answer.z))
-        objective = max(1.0, float(np.abs(self.problem.c) @ np.abs(answer.x)))
+        c, b, (x, _, z) = self.problem.c, self.problem._finite_b, answer[:3]
+        objective = max(1.0, abs(c @ x), min(np.abs(c) @ np.abs(x), np.abs(b * z).sum()))
         return answer if ROUNDING * terms <= _VISIBLE * allowance(tol) * objective else None
 
     def row_error(self, point: Point) -> float:
@@ -118,16 +119,12 @@ class ProgramCriterion(Criterion[ConeProgram]):
         found &= heeded
         if not found or found & OBJECTIVE_ERROR:
             return bool(found)
-        from .balanced_cones import BalancedCones
         from .scale_invariant import data_fails_when_scaled, error_in_norms
 
         if found & CANCELLATION and not error_in_norms(problem, answer) <= tol:
             return True
         if found & (LARGE_RESIDUAL | BELOW_NOISE) and data_fails_when_scaled(problem, answer, work, tol):
             return True
-        if not found & (UNBALANCED_CONE | OBJECTIVE_NEAR_ZERO):
-            return False
-        self._balanced = self._balanced or BalancedCones(problem)
         if found & UNBALANCED_CONE and self._balanced.misses_cones(answer, tol):
             return True
         return bool(found & OBJECTIVE_NEAR_ZERO) and self._balanced.hides_objective(error, tol)
@@ -173,14 +170,23 @@ class ProgramCriterion(Criterion[ConeProgram]):
         return Answer(x, y, np.full(len(y), np.nan), -self.problem._sense * math.inf, residual)
 
     def proves(self, certificate: Answer, tol: float) -> bool:
-        """Whether b'z, or c'x, would stay negative if each of its terms changed by `tol`."""
-        costs, vector = (
-            (self.problem.c, certificate.x)
-            if _is_ray(certificate)
-            else (self.problem._finite_b, certificate.z)
-        )
+        """Whether b'z, or c'x, stays negative if each term changes by `tol`, and the balanced cones hold."""
+        problem, is_ray, layout = self.problem, _is_ray(certificate), self.problem.cones._layout
+        costs, vector = (problem.c, certificate.x) if is_ray else (problem._finite_b, certificate.z)
         assert vector is not None
-        return bool(costs @ vector < -tol * (np.abs(costs) @ np.abs(vector)))
+        margin = -(costs @ vector) / (np.abs(costs) @ np.abs(vector))
+        if not margin > tol:
+            return False
+        tol = min(tol, _DECISIVE * margin)
+        if is_ray:
+            return layout.linear == layout.size or not self._balanced.refutes_ray(vector, tol)
+        return not (problem.cones.psd and self._balanced.refutes_multipliers(vector, tol))
+
+    @lazy
+    def _balanced(self) -> "BalancedCones":
+        from .balanced_cones import BalancedCones
+
+        return BalancedCones(self.problem)
 
     def certificate_weights(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         if answer.z is None or _is_ray(answer):

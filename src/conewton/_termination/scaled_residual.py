@@ -97,21 +97,25 @@ def screen_program(
         miss = y[row] - slack[row]
         if zero <= row < starts[0]:
             miss = max(-slack[row], 0.0) if y[row] < _NO_BOUND else 0.0
-        errors[size + row], primal_effect = abs(miss), primal_effect + z[row] * miss
+        errors[size + row] = abs(miss)
+        primal_effect += z[row] * miss if row < starts[0] else 0.0
+        primal_terms += abs(z[row]) * terms[size + row]
         if A.pointers[row] == A.pointers[row + 1] and abs(b[row]) <= residue and row < starts[0]:
             errors[size + row], terms[size + row] = 0.0, 1.0  # Then b does not dominate it either.
         gap_terms += abs(b[row] * z[row])
         terms[size + row] += abs(b[row])
+    for cone in range(len(starts) - 1):  # Unlike the distance from a cone, this survives its automorphisms.
+        head, end = starts[cone], starts[cone + 1]
+        primal_effect -= min(dot(z[head:end], slack[head:end]), 0.0)
     found, may_balance = _screen_cones(soc, starts, y, errors[size:], terms[size:], allowance(tol))
     spread_over_blocks(starts, terms[size:])
     for row in range(len(b)):
-        primal_terms += abs(z[row]) * terms[size + row]
         if A.pointers[row] == A.pointers[row + 1] and abs(b[row]) <= residue:
             errors[size + row] = 0.0
     objective, gap = 0.5 * quadratic + linear, quadratic + linear + dot(b, z)
     effects, rounding = abs(primal_effect) + abs(dual_effect), _MOST_ROUNDING * (gap_terms + primal_terms)
     found |= _screen_objective(objective, gap, effects, rounding, allowance(tol), may_balance)
-    found |= CANCELLATION if ROUNDING * gap_terms > tol * max(1.0, abs(objective)) else 0
+    found |= CANCELLATION if abs(gap) + ROUNDING * gap_terms > tol * max(1.0, abs(objective)) else 0
     found |= _screen_data(c, errors[:size], terms[:size], tol, findings[:size])
     return found | _screen_data(b, errors[size:], terms[size:], tol, findings[size:]), abs(gap) + effects
 
