@@ -19,8 +19,6 @@ from .._types import Vector
 from .scale_invariant import RESIDUE, linked
 from .scaled_residual import DOMINANT, ROUNDING, allowance
 
-# An objective that may be zero counts as at least this share of the size that the data suggests for it.
-_ZERO_OBJECTIVE = 0.01
 _CERTIFICATE_TOLERANCES = 10.0  # Errors of tol in the entries of a matrix add up in its eigenvalues.
 
 
@@ -53,9 +51,10 @@ class BalancedCones:
         if (beside_zero & counts & (np.abs(slack) > share * terms)).any():
             return True
         slack[beside_zero] = 0.0
-        return self._misses(
-            slack, np.where(counts & (sizes > 0.0), sizes, np.maximum(sizes, noise / share)), share
-        )
+        sizes = np.where(counts & (sizes > 0.0), sizes, np.maximum(sizes, noise / share))
+        # Projections are dear, and needless where the noise is small beside every principal row.
+        is_suspect = layout.largest_by_block(maps.is_principal & (sizes < noise / share))
+        return bool(is_suspect.any()) and self._misses(slack * is_suspect, sizes, share)
 
     def refutes_ray(self, x: Vector, tol: float) -> bool:
         """Whether -Ax misses a balanced cone. A certificate holds no noise, so each row has its own size."""
@@ -89,14 +88,12 @@ class BalancedCones:
 
     def hides_objective(self, error: float, tol: float) -> bool:
         """Whether the error of an objective that may be zero is too large for the data's own units."""
-        return error > allowance(tol) * _ZERO_OBJECTIVE * self._objective_size
+        return error > allowance(tol) * self._objective_size
 
     @lazy
     def _objective_size(self) -> float:
-        """What the data suggests. With no cone to balance, the methods' own scaling sees to it."""
+        """What the data suggests."""
         from .._scaling.automorphisms import fit_sizes
 
         problem, maps = self._problem, self._maps
-        if maps.is_plain.all():
-            return np.inf
         return fit_sizes(maps, problem.P, scipy.sparse.csr_array(self._A), self._b, problem.c).objective

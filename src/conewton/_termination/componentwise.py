@@ -66,6 +66,13 @@ def _relative(error: float, terms: float, norms: float, rounding: float) -> floa
     return max(error / terms, (error - rounding * terms) / norms) if error < math.inf else math.inf
 
 
+def column_sums(A: Rows, z: Vector, variables: int) -> tuple[Vector, Vector]:
+    """A'z, and the sizes of its terms."""
+    sums, terms = np.zeros((2, variables + len(z)))
+    A.multiply_both_with_sizes(np.zeros(variables), z, sums, terms)
+    return sums[:variables], terms[:variables]
+
+
 def complementarity_errors(layout: Layout, M: Rows, q: Vector, x: Vector) -> tuple[Vector, Vector]:
     """y = Mx + q, and the natural residual of each row, with y in the units of its own terms.
 

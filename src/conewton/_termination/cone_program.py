@@ -4,7 +4,6 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse
 
 from .._cones.jordan import project, project_dual
 from .._lazy import lazy
@@ -12,7 +11,7 @@ from .._linalg.vectors import max_norm
 from .._problems.base import Answer, Point, RoundedPoint
 from .._problems.cone_program import ConeProgram
 from .._types import Vector
-from .componentwise import program_errors, program_terms
+from .componentwise import column_sums, program_errors, program_terms
 from .criterion import Criterion
 from .scaled_residual import (
     BELOW_NOISE,
@@ -140,7 +139,7 @@ class ProgramCriterion(Criterion[ConeProgram]):
         z /= abs(float(b @ z)) or 1.0
         self.problem.cones._layout.cones.settle(np.zeros(len(z)), z)
         if b @ z < 0.0:
-            residual = _certificate_error(z @ self.problem.A, np.abs(z) @ abs(self.problem.A))
+            residual = _certificate_error(*column_sums(self.problem._rows()[1], z, len(self.problem.c)))
         return Answer(
             np.full(len(self.problem.c), np.nan),
             np.full(len(z), np.nan),
@@ -192,9 +191,10 @@ class ProgramCriterion(Criterion[ConeProgram]):
         if answer.z is None or _is_ray(answer):
             return None, np.abs(answer.x) * (np.abs(self.problem.c) + _COSTLESS * max_norm(self.problem.c))
         # A row's share of the columns that it helps to balance, which does not depend on its unit.
-        terms = scipy.sparse.diags_array(np.abs(answer.z)) @ abs(scipy.sparse.csr_array(self.problem.A))
-        shares = terms @ (1.0 / np.maximum(terms.sum(axis=0), 1e-300))
-        return shares + np.abs(self.problem._finite_b * answer.z), None
+        A, (products, shares) = self.problem._rows()[1], np.empty((2, len(answer.z)))
+        terms = column_sums(A, answer.z, len(answer.x))[1]
+        A.multiply_with_sizes(1.0 / np.where(terms > 0.0, terms, np.inf), products, shares)
+        return np.abs(answer.z) * (shares + np.abs(self.problem._finite_b)), None
 
 
 def _is_ray(certificate: Answer) -> bool:

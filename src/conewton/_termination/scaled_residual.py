@@ -13,6 +13,7 @@ from .._linalg.rows import Rows
 from .._linalg.vectors import dot, max_norm, spread_over_blocks
 from .._types import Dense, Indices, Vector
 from .componentwise import program_errors, program_terms
+from .reduced_costs import largest_gain
 
 # The bound on a scaled residual is this multiple of the tolerance, or of the default one if that is larger.
 _SCALED_TOLERANCES, _DEFAULT_TOL = 1e4, 1e-8
@@ -23,6 +24,7 @@ _NO_BOUND = 1e19  # A row with such a slack has no bound.
 # An objective is plainly not zero if it and the dual one exceed these multiples of the gap and of the
 # residuals' effect. Were it zero, the two would lie on either side of zero, up to that effect.
 _GAPS, _EFFECTS = 0.05, 3.0
+_ERRORS = 100.0  # A gain counts only if it is this many times the error that the objective has anyway.
 # A second-order cone may need a boost if one entry comes within this share of the first.
 _ON_AN_AXIS = 0.01
 COMPLEMENTARITY_SHARE = 0.01  # Of the bound. Without a gap to guard it, y must hold to two more digits.
@@ -32,7 +34,7 @@ BELOW_NOISE = 2  # Data that dominates its row or column is lost in the errors o
 CANCELLATION = 4  # The rounding of the test itself may exceed the tolerance.
 UNBALANCED_CONE = 8  # The error of a cone is not small beside one of its rows.
 OBJECTIVE_ERROR = 16  # The objective has too few digits.
-OBJECTIVE_NEAR_ZERO = 32  # It may be zero, or else be small because the cones are out of balance.
+OBJECTIVE_NEAR_ZERO = 32  # It may be zero, or else small only because of its units.
 
 
 @kernel(reorder=True, inline=False)
@@ -114,10 +116,18 @@ def screen_program(
             errors[size + row] = 0.0
     objective, gap = 0.5 * quadratic + linear, quadratic + linear + dot(b, z)
     effects, rounding = abs(primal_effect) + abs(dual_effect), _MOST_ROUNDING * (gap_terms + primal_terms)
-    found |= _screen_objective(objective, gap, effects, rounding, allowance(tol), may_balance)
+    finding = _screen_objective(objective, gap, effects, rounding, allowance(tol))
+    error = abs(gap) + effects
+    if finding == OBJECTIVE_NEAR_ZERO and not may_balance:
+        # Only tiny entries could make the objective's own unit as small as its error.
+        unit = _least(c) * _least(b) * _least(A.values) / max_norm(A.values)
+        finding = finding if error > allowance(tol) * unit else 0
+    gain = largest_gain(P, A, c, b, zero, starts, x, y, z, allowance(tol), work)
+    is_improvable = gain > allowance(tol) * abs(objective) + _ERRORS * error + rounding
+    found |= OBJECTIVE_ERROR if is_improvable else finding
     found |= CANCELLATION if abs(gap) + ROUNDING * gap_terms > tol * max(1.0, abs(objective)) else 0
     found |= _screen_data(c, errors[:size], terms[:size], tol, findings[:size])
-    return found | _screen_data(b, errors[size:], terms[size:], tol, findings[size:]), abs(gap) + effects
+    return found | _screen_data(b, errors[size:], terms[size:], tol, findings[size:]), error
 
 
 @kernel(reorder=True)
@@ -159,9 +169,7 @@ def _screen_cones(
 
 
 @kernel(reorder=True)
-def _screen_objective(
-    primal: float, gap: float, effects: float, rounding: float, share: float, may_balance: bool
-) -> int:
+def _screen_objective(primal: float, gap: float, effects: float, rounding: float, share: float) -> int:
     """The `effects` are how far the residuals move the optimum, to first order."""
     error, dual = abs(gap) + effects, primal - gap
     if error <= share * abs(primal):
@@ -170,7 +178,16 @@ def _screen_objective(
     is_nonzero = min(primal, dual) > margin or max(primal, dual) < -margin
     if error > rounding + (0.0 if is_nonzero else share * max(1.0, abs(primal))) + share * abs(primal):
         return OBJECTIVE_ERROR
-    return OBJECTIVE_NEAR_ZERO if may_balance and primal else 0
+    return OBJECTIVE_NEAR_ZERO if primal else 0
+
+
+@kernel()
+def _least(data: Vector) -> float:
+    """The least size of a nonzero entry."""
+    least = math.inf
+    for entry in data:
+        least = min(least, abs(entry)) if entry else least
+    return least
 
 
 def screen_complementarity(q: Vector, layout: Layout, y: Vector, tol: float) -> Vector | None:

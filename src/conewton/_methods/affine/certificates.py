@@ -7,6 +7,7 @@ Far out along a cone's edge, a vector can pass beside the cone's largest row and
 each row has its own size, and a cone that states a product is judged by its factors.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -15,14 +16,16 @@ import scipy.sparse
 from ..._cones.boost import Products
 from ..._cones.jordan import project, project_dual
 from ..._cones.layout import Layout
+from ..._jit import kernel
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import max_norm
+from ..._termination.componentwise import column_sums
 from ..._types import Mask, Sparse, Vector
 
 # Entries below these shares of the largest are dropped to begin with, in one trial after another.
 _NOISE = (1e-6, 1e-11, 0.0)
-_MOST_ROUNDS = 100
-_DECISIVE = 1e-2
+_MOST_ROUNDS = 100  # Each round drops the neighbours of the last, so a chain takes one for each link.
+_DECISIVE = 1e-2  # The share of a proof that its misses may undo.
 # What a projection may change in any row by rounding, as a share of the cone's largest.
 _ROUNDING = 1e-14
 
@@ -33,27 +36,29 @@ def exact_multipliers(
     """Parts of z, in the dual cone, with A'z = 0 to `tol` of its terms and b'z < 0."""
     if not b @ z < 0.0:
         return
-    matrix = as_sparse(A, variables)
     products = Products(layout, A, variables)
     if products.heads.size:
         halves = products.mixing(0.5, 0.5)
-        matrix, b, z = halves @ matrix, halves @ b, products.mixing() @ z
-    sizes, columns = abs(matrix), matrix.T
-    column_sizes = sizes.T
+        A, b, z = Rows.of(halves @ as_sparse(A, variables), len(b)), halves @ b, products.mixing() @ z
+    products_of_rows, reached = np.empty((2, len(b)))
 
     def plain(factors: Vector) -> Vector:
         return halves @ factors if products.heads.size else factors
 
     def denoise(z: Vector) -> Vector:
-        unbalanced = np.abs(columns @ z) > tol * (column_sizes @ np.abs(z))
-        z = np.where(sizes @ unbalanced > 0.0, 0.0, z)
+        sums, terms = column_sums(A, z, variables)
+        A.multiply_with_sizes(1.0 * (np.abs(sums) > tol * terms), products_of_rows, reached)
+        z = np.where(reached > 0.0, 0.0, z)
+        if layout.linear == layout.size:
+            z[layout.zero :] = np.maximum(z[layout.zero :], 0.0)
+            return z
         z[products.lacking(z, tol * np.abs(z))] = 0.0
         rows = plain(z)
         outside = _beyond(project_dual(layout, rows) - rows, np.abs(rows), layout, tol)
         return np.where(layout.largest_by_block(outside), 0.0, z)
 
     for part in _cleaned(z, b, denoise):
-        if _is_decisive(sizes, np.abs(columns @ part), b, part):
+        if _is_decisive(A, np.abs(column_sums(A, part, variables)[0]), b, part):
             yield plain(part)
 
 
@@ -75,7 +80,7 @@ def exact_ray(P: Rows, A: Rows, c: Vector, layout: Layout, x: Vector, tol: float
 
     for part in _cleaned(x, c, denoise):
         motion = -(matrix @ part)
-        if _is_decisive(sizes.T.tocsr(), np.abs(project(rows, motion) - motion), c, part):
+        if _is_decisive(Rows.of(matrix.T.tocsr(), len(c)), np.abs(project(rows, motion) - motion), c, part):
             yield part
 
 
@@ -89,18 +94,21 @@ def _beyond(misses: Vector, sizes: Vector, layout: Layout, tol: float) -> Mask:
     return np.abs(misses) > tol * sizes + min(tol, _ROUNDING) * layout.largest_by_block(sizes)
 
 
-def _is_decisive(sizes: Sparse, misses: Vector, data: Vector, vector: Vector) -> bool:
+@kernel(unroll=False)
+def _is_decisive(matrix: Rows, misses: Vector, data: Vector, vector: Vector) -> bool:
     """Whether the misses are too small to undo the proof at a point as large as the data asks for.
 
     A part of the vector that proves nothing can swell the terms, and so hide the misses of the rest.
     """
-    terms, filled = np.abs(data * vector), np.diff(sizes.indptr) > 0
-    if not filled.any():
-        return True
-    rates = np.where(sizes.data > 0.0, misses[sizes.indices] / np.maximum(sizes.data, 1e-300), np.inf)
-    least = np.minimum.reduceat(rates, sizes.indptr[:-1][filled])
-    undone = (terms * np.abs(data))[filled] @ np.where(least < np.inf, least, 0.0) / terms.sum()
-    return bool(undone <= -_DECISIVE * (data @ vector))
+    undone = terms = proof = 0.0
+    for row in range(len(data)):
+        least, term = math.inf, data[row] * vector[row]
+        for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
+            if matrix.values[at]:
+                least = min(least, misses[matrix.columns[at]] / abs(matrix.values[at]))
+        undone += abs(term * data[row]) * least if least < math.inf else 0.0
+        terms, proof = terms + abs(term), proof - term
+    return undone <= _DECISIVE * proof * terms
 
 
 def _cleaned(vector: Vector, costs: Vector, denoise: Callable[[Vector], Vector]) -> Iterator[Vector]:

@@ -10,10 +10,12 @@ import math
 import numpy as np
 import scipy.sparse
 
+from ..._linalg.rows import Rows
 from ..._problems.base import Answer
 from ..._problems.cone_program import ConeProgram
 from ..._result import Status
 from ..._termination.cone_program import ProgramCriterion
+from ..._types import Sparse, Vector
 from ..affine.certificates import exact_multipliers
 from ..affine.forms import release_system
 from ..monitor import Outcome
@@ -73,23 +75,31 @@ def narrow_certificate(context: Context) -> None:
     assert monitor.certificate is not None
     z, layout, size = monitor.certificate[1].z, problem.cones._layout, len(problem.c)
     assert z is not None
-    used, A = layout.largest_by_block(np.abs(z)) > 0.0, scipy.sparse.csr_array(problem.A)
+    used, A = layout.largest_by_block(np.abs(z)) > 0.0, problem._rows()[1]
     blocks = np.count_nonzero(used[: layout.linear]) + np.count_nonzero(used[layout.block_starts[:-1]])
-    if blocks <= _FEW_ROWS or A.nnz > _MOST_NARROWED or not z[layout.zero :].any():
+    if blocks <= _FEW_ROWS or len(A.values) > _MOST_NARROWED or not z[layout.zero :].any():
         return
     # Rows loosen in their own units, and unevenly, so that no two vertices tie.
-    rates = layout.largest_by_block(abs(A) @ np.ones(size) * (1.0 + np.sin(np.arange(len(z))) ** 2))
-    A = scipy.sparse.hstack([A, -(layout.identity() * np.where(rates > 0.0, rates, 1.0))[:, None]], "csr")
+    sums, rates = np.empty((2, len(z)))
+    A.multiply_with_sizes(np.ones(size), sums, rates)
+    rates = layout.largest_by_block(rates * (1.0 + np.sin(np.arange(len(z))) ** 2))
+    loosened = _with_column(A, size, -layout.identity() * np.where(rates > 0.0, rates, 1.0))
     b = problem.b.copy()
     b[layout.zero : layout.linear][~used[layout.zero : layout.linear]] = math.inf
-    question = ConeProgram(np.append(np.zeros(size), 1.0), A, b, problem.cones)
+    question = ConeProgram(np.append(np.zeros(size), 1.0), loosened, b, problem.cones)
     answer = _solve(question, context, _VERTEX_ACCURACY)[1]
     if answer.z is not None:
-        for part in exact_multipliers(
-            problem._rows()[1], problem._finite_b, layout, answer.z, size, monitor.tol
-        ):
+        for part in exact_multipliers(A, problem._finite_b, layout, answer.z, size, monitor.tol):
             if np.count_nonzero(part) < np.count_nonzero(z):
                 monitor.certify(Status.INFEASIBLE, ProgramCriterion(problem).assess_infeasibility(part))
+
+
+def _with_column(A: Rows, width: int, column: Vector) -> Sparse:
+    """SciPy's `hstack` would take longer than a small solve."""
+    rows = np.flatnonzero(column)
+    ends, pointers = A.pointers[rows + 1].astype(int), A.pointers + np.append(0, np.cumsum(column != 0.0))
+    entries = np.insert(A.values, ends, column[rows]), np.insert(A.columns, ends, width).view(np.int32)
+    return scipy.sparse.csr_array((*entries, pointers.astype(np.int32)), shape=(len(column), width + 1))
 
 
 def _solve(
