@@ -1,6 +1,6 @@
 """Whether a variable with a tiny coefficient could still improve the objective, by moving far.
 
-In ``log(1 + p / 1e9)`` the column of p holds to 1e-9 wherever p is, and has no cost that could give it a size.
+In ``log(1 + p / 1e9)`` the column of p holds to 1e-9 wherever p is, and has no cost to give it a size.
 Its reduced cost is taken here from the multipliers that are plainly not zero, and is weighed by the distance
 that the other rows leave the variable.
 """
@@ -30,7 +30,7 @@ def largest_gain(
 ) -> float:
     """Over the columns without a cost whose error exceeds this share of their terms.
 
-    The rows of `work` start with the columns' errors, their terms, Px, and room. The last two are overwritten.
+    The rows of `work` start with the columns' errors, their terms, Px, and room. The last two change.
     """
     size, linear = len(c), signed(starts[0])
     errors, terms, costs, room = work[0, :size], work[1, :size], work[2, :size], work[3, :size]
