@@ -25,10 +25,8 @@ class Automorphisms:
     def __init__(self, cones: Cones, A: Rows, variables: int, b: Vector) -> None:
         self.layout = layout = cones._layout
         self.products = products = Products(layout, A, variables, b)
-        rows, block, linear = np.arange(layout.size), layout.block_of_row, layout.linear
-        self.heads: Integers = np.append(rows[:linear], layout.block_starts[:-1])[
-            block
-        ]  # Of each row's cone.
+        rows, block = np.arange(layout.size), layout.block_of_row
+        self.heads: Integers = np.searchsorted(block, block)  # The first principal row of each row's cone.
         partners = rows.copy()
         partners[products.heads] = products.partners
         first, second, self.share = self.heads.copy(), partners[self.heads], np.full(layout.size, 0.5)
@@ -44,7 +42,7 @@ class Automorphisms:
         first[self.exponentials] = second[self.exponentials] = self.exponentials + 1
         first[means], second[means], self.share[means] = means - 2, means - 1, cones.power
         self.first, self.second, self.is_principal = first, second, (first == rows) & (second == rows)
-        self.heads[start:] = first[self.heads[start:]]  # Now each is principal.
+        self.heads[start:] = first[self.heads[start:]]
         self.is_plain = ~layout.largest_by_block(second != self.heads)  # In a cone with one scale.
 
     def factors(self, rows: Any) -> Any:

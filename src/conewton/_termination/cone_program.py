@@ -86,8 +86,8 @@ class ProgramCriterion(Criterion[ConeProgram]):
         assert answer.z is not None
         # The terms of the gap can dwarf the objective, and then cancel by chance.
         terms = self._terms(answer) @ np.abs(np.append(answer.x, answer.z))
-        c, b, (x, _, z) = self.problem.c, self.problem._finite_b, answer[:3]
-        objective = max(1.0, abs(c @ x), min(np.abs(c) @ np.abs(x), np.abs(b * z).sum()))
+        costs, prices = self.problem.c * answer.x, self.problem._finite_b * answer.z
+        objective = max(1.0, abs(float(costs.sum())), min(float(abs(costs).sum()), float(abs(prices).sum())))
         return answer if ROUNDING * terms <= _VISIBLE * allowance(tol) * objective else None
 
     def row_error(self, point: Point) -> float:

@@ -47,7 +47,7 @@ def exact_multipliers(
 
     def denoise(z: Vector) -> Vector:
         sums, terms = column_sums(A, z, variables)
-        A.multiply_with_sizes(1.0 * (np.abs(sums) > tol * terms), products_of_rows, reached)
+        A.multiply_with_sizes(np.where(np.abs(sums) > tol * terms, 1.0, 0.0), products_of_rows, reached)
         z = np.where(reached > 0.0, 0.0, z)
         if layout.linear == layout.size:
             z[layout.zero :] = np.maximum(z[layout.zero :], 0.0)

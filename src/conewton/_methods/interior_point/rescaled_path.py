@@ -24,12 +24,12 @@ from ..affine.equations import Iterate
 from ..affine.forms import release_system
 from ..affine.scaled_program import ScaledProgram
 from ..affine.stepper import ScaledSystem
-from ..monitor import Monitor
+from ..monitor import Monitor, Outcome
 from ..smoothing.affine_steps import polish_iterate
 from ..stages import Context
 from .choice import new_path
 from .program_path import PathEnd
-from .rounding import accept, accept_if_rounded, is_within_reach
+from .rounding import accept, accept_if_rounded, is_within_reach, rule_out_contradiction
 
 # A path gains some eight decades of scale. One that succeeds is short, and gains in nearly every step.
 _MOST_PATHS, _MOST_STEPS, _PATIENCE = 5, 100, 5
@@ -38,7 +38,14 @@ _NEW_SIZES = 1e3
 _NEAR = 1e3  # A point whose scaled error is a larger multiple of tol is not worth the test.
 
 
-def follow_rescaled_path(context: Context) -> None:
+def follow_rescaled_path(context: Context) -> Outcome:
+    outcome = context.monitor.run(_follow_paths, context)
+    if outcome.status == Status.SOLVED:  # Loose bounds can mislead the fit, and so the path, far out.
+        rule_out_contradiction(context, context.monitor.best_answer())
+    return outcome
+
+
+def _follow_paths(context: Context) -> None:
     problem, monitor, end = context.problem, context.monitor, context.shared(PathEnd).point
     maps = Automorphisms(problem.cones, problem._rows()[1], len(problem.c), problem._finite_b)
     A, b = maps.factors(scipy.sparse.csr_array(problem.A)), maps.factors(problem._finite_b)

@@ -37,11 +37,16 @@ def accept_if_rounded(context: Context, point: Point) -> None:
         accept(context, answer)
 
 
-def accept(context: Context, answer: Answer) -> None:
-    """End the solve with an answer that has passed, unless its rounding hides that there is no solution."""
-    monitor = context.monitor
+def rule_out_contradiction(context: Context, answer: Answer) -> None:
+    """Where an answer's rounding could hide that there is no solution, look for a certificate."""
     if not context.is_diagnosed and ProgramCriterion(context.problem).may_hide_data(answer):
         diagnose(context)
+
+
+def accept(context: Context, answer: Answer) -> None:
+    """End the solve with an answer that has passed."""
+    monitor = context.monitor
+    rule_out_contradiction(context, answer)
     monitor.forget_best()
     monitor.consider(answer)
     monitor.confirm()
