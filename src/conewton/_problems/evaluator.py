@@ -10,6 +10,7 @@ from .._derivatives.differences import Bounds
 from .._derivatives.functions import generic_point
 from .._jit import Compiled, kernel
 from .._linalg.rows import Rows
+from .._linalg.vectors import max_norm
 from .._types import Integers, Matrix, Vector
 
 # A row is linear if its change is as predicted, but for this share of it and its own rounding.
@@ -30,13 +31,10 @@ class Derivatives(Compiled):
         self.rows, self.gradient = np.zeros(len(jacobian.pointers) - 1), np.zeros(len(hessian.pointers) - 1)
 
     @kernel(reorder=True)
-    def has_finite_slopes(self, with_gradient: bool) -> bool:
-        total, entries = 0.0, self.jacobian.values
-        for at in range(len(entries)):
-            total += entries[at]
-        for column in range(len(self.gradient) if with_gradient else 0):
-            total += self.gradient[column]
-        return abs(total) < np.inf
+    def is_finite(self, with_objective: bool) -> bool:
+        """Whether the values and the first derivatives are."""
+        largest = max(max_norm(self.rows), max_norm(self.jacobian.values))
+        return largest + (abs(self.objective) + max_norm(self.gradient) if with_objective else 0.0) < np.inf
 
 
 class BoundRows(NamedTuple):
@@ -55,6 +53,7 @@ class Evaluator(Compiled):
     revision: int  # Counts the changes of the patterns, which only an interpreted evaluator may make.
     final_mu: float  # If it is not 0, no point is an answer while the barrier parameter is larger.
     guarded: Integers  # Rows that must be positive wherever the objective is called.
+    units: Any  # The sizes of the unknowns for the steps of differences, or None.
 
     def evaluate(self, x: Vector) -> None:
         """Set the objective and the rows."""
@@ -81,7 +80,6 @@ class CallbackEvaluator(Evaluator):
     """Calls a `NonlinearProgram`'s functions. The patterns grow as nonzeros appear."""
 
     interpreted = True
-    units: Vector | None  # The sizes of the unknowns, for the steps of differences.
     _problem: Any
     _x: Vector
     _local: Any

@@ -1,71 +1,111 @@
-"""The typical sizes of a nonlinear program's unknowns, which follow any change of its units."""
+"""The typical sizes of a nonlinear program's unknowns, which follow any change of its units.
+
+They are fitted as by Curtis and Reid (1972), so that the point, the rows' constants and the derivatives all
+come near 1. At a start many of these are small by accident. So where least squares finds unusual sizes, the
+fit is repeated in absolute values, by reweighting, and an entry that is too small counts less than one that
+is too large.
+"""
 
 import math
 
 import numpy as np
 
-from .._jit import kernel, signed
-from .._linalg.rows import Rows
+from .._jit import Compiled, kernel, signed
 from .._linalg.vectors import fill
+from .._problems.evaluator import Derivatives
 from .._types import Indices, Vector
 from .curtis_reid import Entries, fit_logarithms
 
+_ORDINARY = 1e3  # Sizes within this factor of 1 are not unusual.
 # An entry beyond this, or its reciprocal, comes from a point that touches a bound and says nothing of units.
 _EXTREME = 1e60
-# An inequality that holds may be a loose bound, so its constant counts less.
-_WEIGHT_OF_SLACK = 0.02
-# What is left of a difference below this share of its terms is rounding.
-_CANCELLED = 1e-7
-_RIDGE, _FIXED = 1e-6, 1e12  # Toward a size of 1, where the data says nothing; and for the constant 1.
-_ACCURACY, _MOST_STEPS = 1e-11, 100
+_CANCELLED = 1e-7  # What is left of a difference below this share of its terms is rounding.
+# The weights of an entry that comes out small, and large. An inequality that holds may be a loose bound.
+_DERIVATIVE, _START, _SLACK, _UNIT = (0.25, 1.0), (4.0, 0.7), (0.25, 0.02), (0.01, 0.01)
+_FIXED = 1e12  # The weight that keeps the number 1 from being scaled.
+_ACCURACY, _MOST_STEPS, _REWEIGHTINGS = 1e-9, 50, 6
 
 
-@kernel(allocates=True)
-def typical_sizes(
-    x: Vector, rows: Vector, gradient: Vector, jacobian: Rows, hessian: Rows, zero: int, starts: Indices
-) -> Vector:
-    """Fit the sizes at which the point, the rows' constants and the derivatives are all near 1.
-
-    The unknowns of the fit are the logarithms of the factors of the columns, of the rows, of the number 1
-    and of the objective. The first `zero` rows are equations, and cones lie between the `starts`.
-    """
-    size, count = len(x), len(x) + len(rows) + 2
-    one, objective, room = count - 2, count - 1, 3 * size + len(rows) + len(jacobian.values)
-    entries = Entries(np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room), np.empty(room), 0)
-    found = signed(0)
-    for column in range(size):
-        for at in range(hessian.pointers[column], hessian.pointers[column + 1]):
-            if hessian.columns[at] == column:
-                found = _add(entries, found, column, column, hessian.values[at], 1.0)
-    curvatures, cone = found, 0
-    for column in range(size):
-        found = _add(entries, found, column, objective, gradient[column], 1.0)
-        found = _add(entries, found, column, one, 1.0 / x[column], 1.0)
-    for row in range(len(rows)):
-        cone += row >= starts[min(cone + 1, len(starts) - 1)]
-        unknown, constant, terms = size + min(row, signed(starts[cone])), rows[row], 0.0
-        for at in range(jacobian.pointers[row], jacobian.pointers[row + 1]):
-            column, slope = signed(jacobian.columns[at]), jacobian.values[at]
-            constant, terms = constant - slope * x[column], terms + abs(slope * x[column])
-            found = _add(entries, found, column, unknown, slope, 1.0)
-        if abs(constant) > _CANCELLED * terms:
-            holds = zero <= row < starts[0] and rows[row] > 0.0
-            found = _add(entries, found, unknown, one, constant, _WEIGHT_OF_SLACK if holds else 1.0)
-    first, second, logarithms, weights, _ = entries
-    ridge = np.empty(count)
-    fill(ridge, _RIDGE)
-    ridge[one] = _FIXED
-    entries = Entries(first[:found], second[:found], logarithms[:found], weights[:found], curvatures)
-    sizes = fit_logarithms(entries, ridge, _ACCURACY, _MOST_STEPS)[:size]
-    for column in range(size):
-        sizes[column] = min(max(math.exp(sizes[column]), 1.0 / _EXTREME), _EXTREME)
-    return sizes
+def typical_sizes(at: Derivatives, x: Vector, zero: int, starts: Indices) -> Vector:
+    """The first `zero` rows are equations, and cones lie between the `starts`."""
+    fit = _Fit(4 * len(x) + len(at.rows) + len(at.jacobian.values))
+    return np.exp(fit.solve(at, x, zero, starts)).clip(1.0 / _EXTREME, _EXTREME)
 
 
-@kernel(unroll=False)
-def _add(entries: Entries, found: int, first: int, second: int, entry: float, weight: float) -> int:
-    if not 1.0 / _EXTREME < abs(entry) < _EXTREME:
-        return found
-    entries.first[found], entries.second[found] = first, second
-    entries.logarithms[found], entries.weights[found] = math.log(abs(entry)), weight
-    return found + 1
+class _Fit(Compiled):
+    """Its unknowns are the logarithms of the factors of the columns, the rows, the number 1 and the objective."""
+
+    _first: Indices
+    _second: Indices
+    _logarithms: Vector
+    _if_small: Vector
+    _if_large: Vector
+    _weights: Vector
+    _count: int
+    _curvatures: int
+
+    def __init__(self, room: int) -> None:
+        self._first, self._second = np.empty((2, room), np.uint32)
+        self._logarithms, self._if_small, self._if_large, self._weights = np.empty((4, room))
+
+    @kernel(allocates=True)
+    def solve(self, at: Derivatives, x: Vector, zero: int, starts: Indices) -> Vector:
+        self._collect(at, x, zero, starts)
+        count, size, logarithms = self._count, len(x), self._logarithms
+        entries = Entries(
+            self._first[:count],
+            self._second[:count],
+            logarithms[:count],
+            self._weights[:count],
+            self._curvatures,
+        )
+        ridge, total = np.empty(size + len(at.rows) + 2), np.empty(size)
+        fill(ridge, 0.0)
+        fill(total, 0.0)
+        ridge[-2] = _FIXED
+        for turn in range(_REWEIGHTINGS + 1):
+            shifts, largest = fit_logarithms(entries, ridge, _ACCURACY, _MOST_STEPS), 0.0
+            for column in range(size):
+                total[column] += shifts[column]
+                largest = max(largest, abs(total[column]))
+            if turn == 0 and largest < math.log(_ORDINARY):
+                break
+            for entry in range(count):
+                logarithms[entry] += shifts[self._first[entry]] + shifts[self._second[entry]]
+                logarithms[entry] += shifts[-1] if entry < self._curvatures else 0.0
+                weight = self._if_small[entry] if logarithms[entry] < 0.0 else self._if_large[entry]
+                self._weights[entry] = weight / max(abs(logarithms[entry]), 1.0)
+        return total
+
+    @kernel(unroll=False)
+    def _collect(self, at: Derivatives, x: Vector, zero: int, starts: Indices) -> None:
+        size, jacobian, hessian, cone = len(x), at.jacobian, at.hessian, 0
+        one = size + len(at.rows)
+        for column in range(size):
+            for place in range(hessian.pointers[column], hessian.pointers[column + 1]):
+                if hessian.columns[place] == column:
+                    self._add(column, column, hessian.values[place], _DERIVATIVE)
+        self._curvatures = self._count
+        for column in range(size):
+            self._add(column, one + 1, at.gradient[column], _DERIVATIVE)
+            self._add(column, one, 1.0 / x[column], _START)
+            self._add(column, one, 1.0, _UNIT)
+        for row in range(len(at.rows)):
+            cone += row >= starts[min(cone + 1, len(starts) - 1)]
+            unknown, constant, terms = size + min(row, signed(starts[cone])), at.rows[row], 0.0
+            for place in range(jacobian.pointers[row], jacobian.pointers[row + 1]):
+                column, slope = signed(jacobian.columns[place]), jacobian.values[place]
+                constant, terms = constant - slope * x[column], terms + abs(slope * x[column])
+                self._add(column, unknown, slope, _DERIVATIVE)
+            if abs(constant) > _CANCELLED * terms:
+                holds = zero <= row < starts[0] and at.rows[row] > 0.0
+                self._add(unknown, one, constant, _SLACK if holds else _DERIVATIVE)
+
+    @kernel(unroll=False)
+    def _add(self, first: int, second: int, entry: float, weights: tuple[float, float]) -> None:
+        if 1.0 / _EXTREME < abs(entry) < _EXTREME:
+            at = self._count
+            self._first[at], self._second[at], self._logarithms[at] = first, second, math.log(abs(entry))
+            self._if_small[at], self._if_large[at] = weights
+            self._weights[at] = weights[1] ** 2
+            self._count += 1

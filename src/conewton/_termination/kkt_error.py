@@ -15,6 +15,9 @@ DIGITS = 1e-4  # The scale-invariant check.
 # objective's terms make a floor for each unknown's condition, with this share.
 _LEAST_SHARE = 1e-3
 _LEAST_COST_SHARE = 1e-4
+_VANISHED = 1e-16  # Of their size at the first point, for an objective that is flat to a high order.
+# Of |H||x| in a condition's size. In a narrow valley four digits of all of it would pass far from the minimum.
+_CURVATURE_SHARE = 1e-2
 # Multipliers whose terms exceed the objective's by more are cancelling each other, and excuse nothing.
 _LARGEST_MULTIPLIER = 1e4
 _EPSILON = 2e-16
@@ -30,6 +33,9 @@ class KKTError(Compiled):
 
     residual: float  # The largest of `errors`, which are in the user's units and net of rounding.
     relative: float  # The largest of `shares`, which no change of units alters.
+    row_residual: float  # The same two without the unknowns' conditions.
+    row_relative: float
+    _least_cost: float
     errors: Vector
     shares: Vector
     roundings: Vector
@@ -63,7 +69,9 @@ class KKTError(Compiled):
             gap += self._measure_block(at, z, signed(starts[cone]), signed(starts[cone + 1]), cost)
         self.residual = 0.0 if abs(at.objective) < math.inf else math.inf
         self.relative = gap / (abs(at.objective) + _LEAST_COST_SHARE * cost) if cost else 0.0
-        for index in range(len(self.errors)):
+        for index in range(len(self.errors) - 1, -1, -1):
+            if index == size - 1:
+                self.row_residual, self.row_relative = self.residual, self.relative
             self.residual = max(self.residual, self.errors[index])
             self.relative = max(self.relative, self.shares[index])
 
@@ -98,10 +106,14 @@ class KKTError(Compiled):
                 entry, other = abs(hessian.values[place]), hessian.columns[place]
                 plain, raised = plain + entry * abs(x[other]), raised + entry * floored[other]
             slope = abs(at.gradient[column])
-            terms[column], sizes[column] = slope + weighted[column] + plain, slope + weighted[column] + raised
+            terms[column], sizes[column] = (
+                slope + weighted[column] + plain,
+                slope + weighted[column] + raised - (1.0 - _CURVATURE_SHARE) * plain,
+            )
             self.roundings[column] = self._precision * (slope + trust * (weighted[column] + plain))
             cost = max(cost, slope * floored[column] + trust * plain * abs(x[column]))
-        cost = cost if first_order else 0.0
+        self._least_cost = self._least_cost or _VANISHED * cost
+        cost = max(cost, self._least_cost) if first_order else 0.0
         for column in range(size):
             sizes[column] += _LEAST_COST_SHARE * cost / (abs(x[column]) + self.typical[column])
             # Large multipliers that cancel can round to a small sum by luck.
@@ -122,7 +134,7 @@ class KKTError(Compiled):
             for place in range(jacobian.pointers[row], jacobian.pointers[row + 1]):
                 steepness += abs(jacobian.values[place])
                 dual_size = min(dual_size, self.sizes[jacobian.columns[place]] / abs(jacobian.values[place]))
-        gap = max(abs(gap) - ROUNDING * terms * length, 0.0)
+        gap = max(gap - ROUNDING * terms * length, 0.0)
         dual_factor = 1.0 / max(dual_size, length, 1e-300) if cost else 0.0
         share = _natural_residual(at.rows, 1.0 / max(row_size, 1e-300), z, dual_factor, head, end)
         if end == head + 1:

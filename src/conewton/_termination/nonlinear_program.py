@@ -16,11 +16,13 @@ from .kkt_error import DIGITS, ROUNDING, KKTError
 
 # Extrapolated differences are good to this share of their terms.
 _PRECISION_OF_DIFFERENCES = 1e-10
+_NEARLY_RIGHT = 1e-2  # Of each row's terms.
 
 
 class NonlinearProgramCriterion(Criterion[NonlinearProgram]):
     """The typical sizes of the unknowns come from the first point that is assessed, or from `calibrate`."""
 
+    is_at_iterate = False  # A method keeps the measure of errors at its iterate.
     _evaluator: Evaluator | None = None
     _error: KKTError | None = None
     _measured: Answer | None = None
@@ -37,9 +39,7 @@ class NonlinearProgramCriterion(Criterion[NonlinearProgram]):
             at, layout = self.evaluator(len(x)).at, self.problem.cones._layout
             precision = _PRECISION_OF_DIFFERENCES if self.problem._has_differences() else ROUNDING
             self._error = KKTError(layout, len(x), precision)
-            self._error.typical = typical_sizes(
-                x, at.rows, at.gradient, at.jacobian, at.hessian, layout.zero, layout.starts
-            )
+            self._error.typical = typical_sizes(at, x, layout.zero, layout.starts)
         return self._error
 
     def assess(self, point: Point) -> Answer:
@@ -58,6 +58,7 @@ class NonlinearProgramCriterion(Criterion[NonlinearProgram]):
         """The same, where the evaluator has all its derivatives at this point already."""
         at, error = self.evaluator(len(x)).at, self.calibrate(x)
         error.measure(at, x, z)
+        self._relative, self._errors = float(error.relative), error.errors.copy()
         residual = float(error.residual)
         if not self.problem._objective.derivative:
             # Differences cannot vouch for a gradient below their own rounding error.
@@ -66,15 +67,24 @@ class NonlinearProgramCriterion(Criterion[NonlinearProgram]):
         return self._measured
 
     def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
-        error = self._error_of(answer)
-        return error is None or bool(error.relative > max(DIGITS, tol))
+        return not self._measures(answer) or self._relative > max(DIGITS, tol)
+
+    def is_nearly_right(self, answer: Answer, tol: float) -> bool:
+        return not self.fails_when_scaled(answer, max(tol, _NEARLY_RIGHT))
+
+    def row_values(self, answer: Answer) -> Vector:
+        return answer.y
+
+    def errors_at(self, point: Point) -> tuple[Vector | None, Vector | None]:
+        if self._error is None or not self.is_at_iterate:
+            return super().errors_at(point)
+        return self._error.errors[len(point.x) :], self._error.errors[: len(point.x)]
 
     def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
-        error = self._error_of(answer)
-        if error is None:
+        if not self._measures(answer):
             return None, None
-        return error.errors[len(answer.x) :].copy(), error.errors[: len(answer.x)].copy()
+        return self._errors[len(answer.x) :], self._errors[: len(answer.x)]
 
-    def _error_of(self, answer: Answer) -> KKTError | None:
-        is_known = answer is self._measured or self.assess(Point(answer.x, None, answer.z)) is self._measured
-        return self._error if is_known else None
+    def _measures(self, answer: Answer) -> bool:
+        """Make an answer the one last measured, unless its objective is undefined."""
+        return answer is self._measured or self.assess(Point(answer.x, None, answer.z)) is self._measured

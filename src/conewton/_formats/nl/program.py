@@ -14,12 +14,12 @@ from ..._problems.nonlinear_program import NonlinearProgram
 from ..._types import Integers, Matrix, Vector
 from . import tape as codes
 from .functions import Combination, Curvatures, Hessian, Slopes, selection
-from .model import Model, Range
+from .model import Model, Names, Range
 from .products import Pattern, Product
 
 
 class Constraints(Combination):
-    """Ranges of quantities as equations and then half lines. `origins` says which range each row is of."""
+    """Ranges of quantities as equations and then inequalities. `origins` says which range each row is of."""
 
     def __init__(self, model: Model, quantities: Integers, ranges: Range) -> None:
         lower, upper = ranges
@@ -144,8 +144,8 @@ class FileProgram(NonlinearProgram):
         self._cost = Combination(model.functions, self._weights[None], np.zeros(1))
         self._curvature, self._transposed = Hessian(model.functions), rows.matrix.T
         super().__init__(self._fun, rows.value, rows.cones, self._grad, rows.jacobian, self._hess)
-        self._column_names = model.column_names
-        self._row_names = origin_names(model, rows.origins) if model.row_names or model.column_names else None
+        self._column_names = model.column_names or Names(range(len(model.start)), model.column_name)
+        self._row_names = model.origin_names(rows.origins)
 
     def __repr__(self) -> str:
         return f"<NonlinearProgram: {len(self._model.start)} variables, {self.cones.size} rows>"

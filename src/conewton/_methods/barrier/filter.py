@@ -10,7 +10,9 @@ from ..._types import Dense
 # The paper's gamma_theta, gamma_phi, eta_phi, s_theta, s_phi and gamma_alpha.
 _VIOLATION_MARGIN, _MERIT_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
 _VIOLATION_POWER, _SLOPE_POWER, _LENGTH_MARGIN = 1.1, 2.3, 0.05
-_RANGE = 1e4  # The violation may grow by this factor from its first value, and is small below its reciprocal.
+# Beside its first value, how large the violation may grow and where it is small. The paper allows a growth
+# of 1e4, with which steps on hard problems stray more often.
+_GROWTH, _SMALL = 10.0, 1e-4
 _LARGEST_RISE = 1e5  # Of the merit, beside its size: IPOPT's guard against a step into a steep wall.
 # IPOPT empties a filter that has blocked this many searches in a row, at most as many times.
 _BLOCKED_SEARCHES = 5
@@ -37,8 +39,8 @@ class Filter(Compiled):
     @kernel()
     def start(self, violation: float) -> None:
         self._largest_violation, self._small_violation = (
-            _RANGE * max(violation, 1.0),
-            max(violation, 1.0) / _RANGE,
+            _GROWTH * max(violation, 1.0),
+            _SMALL * max(violation, 1.0),
         )
         self._count = self._blocked = self._resets = 0
 

@@ -27,7 +27,7 @@ GOING, CANDIDATE, NEEDS_RESTORATION, RESTORED, STUCK, RUNS_AWAY = range(6)
 _SOLVED_WITHIN, _MU_FALL, _LEAST_FRACTION = 10.0, 0.2, 0.99
 # Steps along a cone's curved boundary are short unless the point keeps near the path.
 _CURVED_WITHIN, _CURVED_MU_FALL = 2.0, 0.03
-_FASTEST_MU_FALL, _LEAST_MU, _MOST_FRACTION = 1e-3, 1e-60, 1.0 - 1e-8
+_FASTEST_MU_FALL, _LEAST_MU, _MOST_FRACTION = 1e-3, 1e-100, 1.0 - 1e-8
 # The paper's inertia correction: the first shift, its growth then and later, its fall, and its range.
 _FIRST_SHIFT, _FIRST_GROWTH, _GROWTH, _SHIFT_FALL, _LEAST_SHIFT, _MOST_SHIFT = (
     1e-4,
@@ -38,15 +38,20 @@ _FIRST_SHIFT, _FIRST_GROWTH, _GROWTH, _SHIFT_FALL, _LEAST_SHIFT, _MOST_SHIFT = (
     1e40,
 )
 # The regularization falls while solves need next to no refinement, and rises if they keep this error.
-_FIRST_REGULARIZATION, _LEAST_REGULARIZATION, _MOST_REGULARIZATION, _INEXACT = 1e-10, 1e-18, 1e-6, 1e-5
+_FIRST_REGULARIZATION, _LEAST_REGULARIZATION, _MOST_REGULARIZATION, _INEXACT = 1e-15, 1e-18, 1e-6, 1e-5
+_FEW_REFINEMENTS, _REGULARIZATION_FALL, _REGULARIZATION_GROWTH = 2, 0.1, 100.0
+_ESTIMATE_REGULARIZATION = 1e-12  # For the first multipliers, of rows that may be dependent.
 _SINGULAR_STEP = 1e8  # Beside the point: the Hessian is as good as singular.
 _MOST_CORRECTIONS, _CORRECTION_GAIN = 4, 0.99  # The paper's p_max and kappa_soc.
 _MOST_TRIALS = 50
-_SHORT = 0.01  # A search that cuts a step to this share raises the next shift, as a trust region would.
+# A search that cuts a step to this share raises the next shifts, as a trust region would; a full one lowers them.
+_SHORT, _DAMPING_FALL = 0.1, 0.2
 _FEASIBLE = 1e-8  # Restoration cannot help at a smaller violation.
 _RESTORED_MU = 1e-9  # There restoration is at a minimum of the violation.
 # The steps allowed without a tenth off the error or the violation, or this share off the merit.
-_PATIENCE, _MERIT_GAIN = 40, 1e-5
+_PATIENCE, _GAIN, _MERIT_GAIN = 40, 0.9, 1e-5
+_CREEP, _MOST_CREEPING = 0.02, 10  # So many steps this short in a row call for restoration.
+_FAILED_SEARCH = 5  # It uses up the patience of this many steps.
 _FAR = 1e13  # Beside the start.
 
 
@@ -57,6 +62,7 @@ class LineSearch(Compiled):
     tol: float
     event: int
     goal: float  # The violation at which restoration ends.
+    horizon: float  # The scaled size of a point that has run away. If 0, the next start sets it.
     residual: float  # Above `tol` unless the point passes the scale-invariant check too.
     shift: float  # Of the last step.
     regularization: float
@@ -74,8 +80,8 @@ class LineSearch(Compiled):
     _last_shift: float
     _damping: float
     _distance: float
-    _farthest: float
     _idle: int
+    _creeping: int
     _least_distance: float
     _least_violation: float
     _least_merit: float
@@ -91,12 +97,11 @@ class LineSearch(Compiled):
         self.best_x, self.best_z, self.tol = np.zeros(size), np.zeros(rows), tol
         self._is_curved = len(subproblem.cones.starts) > 1
 
-    def reset(self, keeps_horizon: bool = False) -> None:
+    def reset(self) -> None:
         """Begin anew from the subproblem's point, at which the evaluator has all its derivatives."""
-        self._is_new, self.event, self.regularization = True, GOING, _FIRST_REGULARIZATION
+        self._is_new, self.regularization = True, _FIRST_REGULARIZATION
         self.shift = self._length = self.best_residual = math.nan
-        self._last_shift = self._damping = 0.0
-        self._farthest = self._farthest if keeps_horizon else 0.0
+        self._last_shift = self._damping = self._creeping = 0
 
     @kernel()
     def advance(self, log: Dense, seconds: float) -> int:
@@ -128,7 +133,7 @@ class LineSearch(Compiled):
         self._take_mu()
         self._filter.start(point.violation)
         self._is_new = self._was_cut = False
-        self._farthest = self._farthest or _FAR * point.reach()
+        self.horizon = self.horizon or _FAR * point.reach()
 
     @kernel(inline=False)
     def _take_mu(self) -> None:
@@ -148,9 +153,20 @@ class LineSearch(Compiled):
         point = self.subproblem
         within = _CURVED_WITHIN if self._is_curved else _SOLVED_WITHIN
         fastest = _CURVED_MU_FALL if self._is_curved else _FASTEST_MU_FALL
+        if self.evaluator.final_mu:  # Rows that follow mu must not move far at once.
+            fastest = _MU_FALL
+        # Where multipliers would grow without limit, a needless fall keeps the steps from converging.
+        error = point.error
+        is_small_enough = error.row_residual <= self.tol and error.row_relative <= DIGITS
+        if is_small_enough and not (point.is_stationary or point.elasticity or self._is_early()):
+            return
         while self._distance <= within * point.mu and point.mu > _LEAST_MU:
             point.mu *= max(min(_MU_FALL, math.sqrt(point.mu)), fastest)
             self._take_mu()
+
+    @kernel(inline=True)
+    def _is_early(self) -> bool:
+        return 0.0 < self.evaluator.final_mu < self.subproblem.mu
 
     @kernel()
     def _step(self) -> None:
@@ -165,9 +181,12 @@ class LineSearch(Compiled):
         else:
             self.evaluate_all()
             self._filter.clear()
-            self._idle += _PATIENCE // 8
+            self._idle += _FAILED_SEARCH
             if not point.elasticity and point.violation > _FEASIBLE:
                 self.event = NEEDS_RESTORATION
+        self._creeping = self._creeping + 1 if self._length < _CREEP else 0
+        if self._creeping >= _MOST_CREEPING and not point.elasticity and point.violation > _FEASIBLE:
+            self.event = NEEDS_RESTORATION
         point.differentiated()
         self._distance, self._was_cut = point.distance(self.tol), self._length < longest
         if self._length < _SHORT * longest:
@@ -175,7 +194,7 @@ class LineSearch(Compiled):
                 _GROWTH * self.shift, _FIRST_SHIFT * point.dual_scale / point.cost / point.reach() ** 2
             )
         elif not self._was_cut:
-            self._damping = 0.0
+            self._damping *= _DAMPING_FALL
 
     @kernel()
     def _find_direction(self) -> bool:
@@ -190,12 +209,14 @@ class LineSearch(Compiled):
                 is_unstable = not system.solve(point.right, newton.step) <= _INEXACT
                 point.complete(newton, self._fraction())
                 if not is_unstable and (self.shift > 0.0 or newton.size < _SINGULAR_STEP):
-                    if system.refinements <= 1 and not system.lost_pivots:
-                        self.regularization = max(0.1 * self.regularization, _LEAST_REGULARIZATION)
+                    if system.refinements <= _FEW_REFINEMENTS:
+                        self.regularization = max(
+                            _REGULARIZATION_FALL * self.regularization, _LEAST_REGULARIZATION
+                        )
                     self._last_shift = self.shift or self._last_shift
                     return True
             if is_unstable and self.regularization < _MOST_REGULARIZATION:
-                self.regularization = max(100.0 * self.regularization, 1e-14)
+                self.regularization = _REGULARIZATION_GROWTH * max(self.regularization, _FIRST_REGULARIZATION)
             elif self.shift:
                 self.shift *= _GROWTH if self._last_shift else _FIRST_GROWTH
             else:
@@ -238,7 +259,7 @@ class LineSearch(Compiled):
         if not self._filter.accepts(nominal, counted, merit):
             return counted
         evaluator.differentiate()
-        if not evaluator.at.has_finite_slopes(not point.elasticity):
+        if not evaluator.at.is_finite(not point.elasticity):
             return math.inf
         point.accept(direction, length)
         point.violation, point.merit, self._length = violation, merit, nominal
@@ -264,20 +285,16 @@ class LineSearch(Compiled):
         """Measure the iterate, and raise the event that is due."""
         point, error = self.subproblem, self.subproblem.error
         self.residual = error.residual
-        if (
-            error.relative > max(DIGITS, self.tol)
-            or point.elasticity
-            or point.mu > (self.evaluator.final_mu or math.inf)
-        ):
+        if error.relative > max(DIGITS, self.tol) or point.elasticity or self._is_early():
             self.residual = max(self.residual, 2.0 * self.tol, min(error.relative, 1.0) * self.tol / DIGITS)
         if self.tol < self.residual < self.best_residual:
             self.best_residual = self.residual
             set_multiple(self.best_x, 1.0, point.x)
-            set_multiple(self.best_z, 1.0, point.z)
+            set_multiple(self.best_z, 1.0, point.multipliers)
         self._idle += 1
-        if self._distance < 0.9 * self._least_distance:
+        if self._distance < _GAIN * self._least_distance:
             self._idle, self._least_distance = 0, self._distance
-        if _FEASIBLE < point.violation < 0.9 * self._least_violation:
+        if _FEASIBLE < point.violation < _GAIN * self._least_violation:
             self._idle, self._least_violation = 0, point.violation
         if point.merit + _MERIT_GAIN * abs(point.merit) < self._least_merit:
             self._idle, self._least_merit = 0, point.merit
@@ -285,7 +302,7 @@ class LineSearch(Compiled):
             self.event = CANDIDATE
         elif point.elasticity and point.violation <= self.goal and abs(point.at.objective) < math.inf:
             self.event = RESTORED
-        elif point.reach() > self._farthest:
+        elif point.reach() > self.horizon:
             self.event = RUNS_AWAY
         elif self._idle >= _PATIENCE or (point.elasticity and self._distance <= point.mu <= _RESTORED_MU):
             self.event = STUCK
@@ -299,7 +316,7 @@ class LineSearch(Compiled):
         point.differentiated()
         if zero and point.linearize():
             point.right[size:], self.factorizations = 0.0, self.factorizations + 1
-            self.system.factor(point, 1.0, _FIRST_REGULARIZATION)
+            self.system.factor(point, 1.0, _ESTIMATE_REGULARIZATION)
             self.system.solve(point.right, step)
             if (np.abs(step * point.units)[size : size + zero] <= largest * point.cost).all():
                 point.z[:zero] = -step[size : size + zero]

@@ -20,7 +20,7 @@ _LOST_PIVOT = 1e-15  # Of its terms.
 # The share of the regularization for a pivot that needs none for stability, but must not be 0.
 _TOKEN = 1e-10
 # Below this, dependent equations would turn rounding errors into large multipliers.
-_LEAST_DUAL_REGULARIZATION = 1e-13
+_LEAST_DUAL_REGULARIZATION = 1e-15
 _CONE_ROUNDING = 2e-15  # Of a cone's block, whose least eigenvalue must keep its sign.
 # The refinement's goal and its measure are those of IPOPT.
 _REFINED, _SOLUTION_SHARE, _MOST_REFINEMENTS = 1e-10, 1e-6, 8
@@ -126,7 +126,8 @@ class NewtonSystem(Compiled):
             extent, unit = extents[column], subproblem.units[column]
             self._shifts[column] = regularization * self._shares[column] * scale / (extent * extent)
             self._shifts[column] += shift * subproblem.cost / (unit * unit)
-            self._weights[column], self._step_weights[column] = extent, scale / extent
+            self._weights[column] = extent
+            self._step_weights[column] = max(scale / extent, abs(subproblem.curvatures[column]) * extent)
         dual = max(regularization, _LEAST_DUAL_REGULARIZATION) / scale
         for index in range(size, len(extents)):
             self._step_weights[index] = extent = extents[index]

@@ -7,7 +7,7 @@ from ..._types import Vector
 from .line_search import LineSearch
 
 # Beside the Hessian's largest scaled entry, curvature that rounding or differences cannot have made up.
-_CLEARLY_NEGATIVE = 1e-4
+_CLEARLY_NEGATIVE, _LEAST_CURVATURE = 1e-4, 1e-10
 _REGULARIZATION = 1e-9
 _BISECTIONS, _INVERSE_ITERATIONS = 6, 20
 
@@ -25,8 +25,7 @@ def negative_curvature(search: LineSearch) -> Vector | None:
         search.factorizations += 1
         return system.factor(point, shift, _REGULARIZATION) > 0
 
-    # Curvature below mu, as that of an inactive row with a multiplier of mu / slack, is the barrier's doing.
-    least = low = max(_CLEARLY_NEGATIVE * largest, 1e-10)
+    least = low = max(_CLEARLY_NEGATIVE * largest, _LEAST_CURVATURE)
     if not (largest and point.linearize() and curves_down(low)):
         return None
     high = 2.0 * largest * hessian.lengths.max()  # No eigenvalue is below minus this.

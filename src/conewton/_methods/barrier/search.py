@@ -1,153 +1,158 @@
-"""The stages of a nonlinear program, around the steps of `line_search`."""
+"""The stages of a nonlinear program, and what is said if they all fail."""
 
 import math
-from collections.abc import Iterator
-from typing import cast
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._cones.jordan import project
 from ..._linalg.vectors import max_norm
-from ..._problems.base import Answer, Point
-from ..._termination.nonlinear_program import NonlinearProgramCriterion
+from ..._problems.base import Point
+from ..._termination.kkt_error import DIGITS
+from ..._termination.naming import listed
 from ..._types import Vector
 from ..smoothing.restarts import random_starts
 from ..stages import Context
-from . import line_search as events
-from .line_search import LineSearch
-from .reasons import DIVERGING, LOCALLY_INFEASIBLE, largest
+from .descent import Descent
+from .line_search import GOING, NEEDS_RESTORATION, RESTORED, RUNS_AWAY, STUCK
+from .reasons import DIVERGING, LOCALLY_INFEASIBLE
 from .saddles import negative_curvature
-from .start import MARGIN, Box, are_ordinary, set_cost, set_units, start_cold, start_split
-from .subproblem import Subproblem
+from .start import MARGIN, start_cold, start_split
 
 _FIRST_MU, _LARGEST_FIRST_MULTIPLIER = 0.1, 1e3  # As in IPOPT.
-_LEAST_WARM_MU, _MOST_WARM_MU, _MOST_WARM_STEPS = 1e-11, 1e-3, 40
-_MOST_ESCAPES, _ESCAPE_LENGTH, _ESCAPE_MU = 5, 0.03, 1e-4
-# Each restoration from one start must lower the violation by this factor once more than the last.
-_RESTORATION_GAIN, _MOST_RESTORATIONS, _RESTORATION_MU = 0.1, 10, 1e-2
+# The give of the rows. It is small at first, since it slows the steps on finely discretized equations.
+_FIRST_GIVE, _LATER_GIVE = 1e-10, 1e-5
+_LEAST_WARM_MU, _MOST_WARM_MU, _WARM_MARGIN, _MOST_WARM_STEPS = 1e-11, 1e-3, 1e-16, 40
+# Each restoration from one start must lower the violation by this factor once more than the last. One that
+# ends sooner still counts if it leaves no more than the second figure.
+_RESTORATION_GAIN, _LEAST_GAIN, _RESTORATION_MU, _MOST_RESTORATIONS = 0.1, 0.9, 1e-2, 10
+_MOST_RESUMPTIONS = 2  # From a feasible point, where units and multipliers that have drifted are renewed.
 _FEASIBLE = 1e-6  # A scaled violation.
 # The first start gets IPOPT's limit. Others follow while the steps of all, times the unknowns, are few.
 _MOST_FIRST_STEPS, _MOST_LATER_STEPS, _MOST_STARTS, _RESTART_WORK = 3000, 500, 12, 200_000
 _MOST_RUNAWAYS = 3
-# A compiled loop returns to Python after this many iterates or seconds, so that Ctrl-C is heard.
-_LOG_ROWS, _PAUSE = 256, 0.1
+_NOTABLE = 1e-3  # Beside the largest, for a row or a variable to be named.
 
 
 class _Search:
     """What the stages of one solve share."""
 
-    method: LineSearch
-
     def __init__(self) -> None:
+        self.descent: Descent | None = None
         self.starts: Iterator[Vector] | None = None
-        self.box: Box | None = None
-        self.event, self.is_defined = events.STUCK, False
-        self.last_step = self.restorations = self.escapes = self.revision = 0
+        self.start: Vector | None = None  # Where the next descent begins.
+        self.event = STUCK  # How the last stage ended.
+        self.last_step = self.rounds = 0  # Of the present start.
+        self.was_defined = self.was_feasible = False
         self.runaways: list[Vector] = []  # The scaled sizes of the unknowns.
-        self.least_violated: tuple[Vector, Vector] | None = None  # An x, and the rows' shares.
-        self.was_feasible = False
-        self.saddle: Answer | None = None
+        self.least_violated: tuple[Vector, Vector] | None = None  # An x, and its rows' scaled violations.
+
+
+def _descent_of(context: Context) -> Descent:
+    search = context.shared(_Search)
+    if search.descent is None:
+        search.descent = Descent(context.monitor, (context.start or context.problem._start_point(None)).x)
+    return search.descent
 
 
 def start_warm(context: Context) -> None:
     """A few steps from the start's own multipliers, at a barrier parameter that suits their error."""
-    start, search, monitor = context.start, context.shared(_Search), context.monitor
+    start, descent, monitor = context.start, _descent_of(context), context.monitor
     assert start is not None and start.z is not None
-    if not _place(context, start.x, _LEAST_WARM_MU):
+    if not descent.place(descent.box.barely_inside(start.x), _WARM_MARGIN):
         return
-    method, layout, box = search.method, context.problem.cones._layout, cast(Box, search.box)
-    point, size = method.subproblem, len(start.x)
-    start_split(point, layout, start.z, _LEAST_WARM_MU)
+    method, point, box, size = descent.method, descent.point, descent.box, len(start.x)
+    answer = descent.criterion.assess(Point(point.x, None, start.z))
+    passes = answer.residual <= monitor.tol and not descent.criterion.fails_when_scaled(answer, monitor.tol)
+    point.give = _FIRST_GIVE
+    start_split(point, descent.layout, start.z, _LEAST_WARM_MU)
+    descent.evaluate()
     point.measure(point.x, point.slack, point.residual)
     point.differentiated()
+    if passes and not method.evaluator.final_mu and negative_curvature(method) is None:
+        monitor.record(answer)
     mu = min(max(point.distance(monitor.tol) ** 2, _LEAST_WARM_MU), _MOST_WARM_MU)
     # An unknown at a bound goes where its multiplier and mu put it.
-    start_split(point, layout, start.z, mu)
     pulls = np.zeros(size)
     np.maximum.at(pulls, box.columns, start.z[box.rows] * point.units[size + box.rows] / point.cost)
-    point.x[:] = box.inside(start.x, point.units[:size], mu / (pulls + math.sqrt(mu)))
-    if not _is_defined(method):
-        return
-    start_split(point, layout, start.z, mu)
-    method.evaluator.differentiate_twice(1.0, point.z)
-    method.reset()
-    search.last_step = monitor.iterations + _MOST_WARM_STEPS
-    _descend(context)
-    search.event = events.STUCK
+    point.x[:] = box.inside(point.x, point.units[:size], mu / (pulls + math.sqrt(mu)))
+    if descent.evaluate():
+        start_split(point, descent.layout, start.z, mu)
+        method.evaluator.differentiate_twice(1.0, point.z)
+        method.reset()
+        descent.run(monitor.iterations + _MOST_WARM_STEPS)
 
 
 def next_round(context: Context) -> bool:
     """Go on from a restored point, or else take the next start."""
-    search, monitor, problem = context.shared(_Search), context.monitor, context.problem
-    if search.event == events.RESTORED:
+    search, descent = context.shared(_Search), _descent_of(context)
+    if search.event == RESTORED:
+        search.start, search.rounds = descent.point.x.copy(), search.rounds + 1
         return True
-    if search.starts is None:
-        first = (context.start or problem._start_point(None)).x
-        search.starts = _starts(context, first)
-    else:
-        context.start_number += 1
-    x = next(search.starts, None)
-    if x is None:
+    context.start_number += search.starts is not None
+    search.starts = search.starts or _starts(context)
+    search.start, search.rounds, descent.method.horizon = next(search.starts, None), 0, 0.0
+    if search.start is None:
         _give_up(context)
-        return False
-    search.last_step = monitor.iterations + (_MOST_LATER_STEPS if context.start_number else _MOST_FIRST_STEPS)
-    search.restorations, search.event = 0, events.STUCK
-    if _place(context, x, MARGIN):
-        search.event = events.GOING
-    elif hasattr(search, "method") and np.isfinite(search.method.evaluator.at.rows).all():
-        search.event = events.NEEDS_RESTORATION  # The objective may be defined where the rows hold.
+    steps = _MOST_LATER_STEPS if context.start_number else _MOST_FIRST_STEPS
+    search.last_step = context.monitor.iterations + steps
     return True
 
 
 def descend(context: Context) -> None:
-    search = context.shared(_Search)
-    if search.event not in (events.GOING, events.RESTORED):
+    search, descent = context.shared(_Search), _descent_of(context)
+    method, point, layout = descent.method, descent.point, descent.layout
+    assert search.start is not None
+    if not descent.place(search.start, MARGIN, in_other_units=context.start_number % 2 == 1):
+        search.event = NEEDS_RESTORATION  # The objective may be defined where the rows hold.
         return
-    method, layout = search.method, context.problem.cones._layout
-    is_restored, point = search.event == events.RESTORED, method.subproblem
+    search.was_defined = True
+    point.give = _LATER_GIVE if context.start_number or search.rounds else _FIRST_GIVE
     start_cold(point, layout, _FIRST_MU)
     if layout.zero:
         method.estimate_multipliers(_LARGEST_FIRST_MULTIPLIER)
     if layout.size:
         method.evaluator.differentiate_twice(1.0, point.z)
-    method.reset(keeps_horizon=is_restored)
-    _descend(context)
+    method.reset()
+    search.event = descent.run(search.last_step)
+    if (
+        search.event == RUNS_AWAY
+        and (descent.violations() <= DIGITS * point.error.sizes[len(point.x) :]).all()
+    ):
+        search.runaways.append(np.abs(point.x) / point.units[: len(point.x)])
 
 
 def restore(context: Context) -> None:
     """Lower the violation of the rows, with the objective left out."""
-    search, layout = context.shared(_Search), context.problem.cones._layout
-    if search.event not in (events.NEEDS_RESTORATION, events.STUCK) or not hasattr(search, "method"):
+    search, descent = context.shared(_Search), _descent_of(context)
+    method, point, layout = descent.method, descent.point, descent.layout
+    if (
+        search.event in (GOING, RUNS_AWAY)
+        or search.rounds == _MOST_RESTORATIONS
+        or not point.at.is_finite(False)
+    ):
         return
-    method, point = search.method, search.method.subproblem
-    before, had_objective = _violations(context), math.isfinite(point.at.objective)
-    search.restorations, search.event = search.restorations + 1, events.STUCK
-    is_feasible = had_objective and max_norm(before) <= _FEASIBLE
-    search.was_feasible |= is_feasible
-    if is_feasible or search.restorations > _MOST_RESTORATIONS or not np.isfinite(before).all():
+    units, has_objective = point.units[len(point.x) :], point.at.is_finite(True)
+    before = descent.violations() / units
+    if has_objective and max_norm(before) <= _FEASIBLE:
+        search.event, search.was_feasible = RESTORED if search.rounds < _MOST_RESUMPTIONS else STUCK, True
         return
     start_split(point, layout, np.zeros(layout.size), _RESTORATION_MU, max(max_norm(before), _FEASIBLE))
-    method.evaluate_all()
-    method.reset(keeps_horizon=True)
-    method.goal = before.sum() * _RESTORATION_GAIN**search.restorations if had_objective else math.inf
-    ending, after = _run(context), _violations(context)
-    point.elasticity = 0.0
-    has_gained = ending == events.RESTORED or after.sum() < 0.9 * before.sum()
-    if has_gained and _is_defined(method):
-        if not had_objective:
-            set_cost(point, point.at)
-        search.event, search.is_defined = events.RESTORED, True
-    elif ending == events.STUCK and max_norm(after) > _FEASIBLE and search.least_violated is None:
+    descent.evaluate()
+    method.reset()
+    method.goal = before.sum() * _RESTORATION_GAIN ** (search.rounds + 1) if has_objective else math.inf
+    search.event, after = descent.run(search.last_step), descent.violations() / units
+    if search.event == STUCK and after.sum() < _LEAST_GAIN * before.sum():
+        search.event = RESTORED
+    elif search.event == STUCK and max_norm(after) > _FEASIBLE and search.least_violated is None:
         search.least_violated = point.x.copy(), after
 
 
-def _starts(context: Context, first: Vector) -> Iterator[Vector]:
-    """The start in both choices of units, and then seeded points around it."""
+def _starts(context: Context) -> Iterator[Vector]:
+    """The start, in one choice of units and then in the other; and after it seeded points around it."""
     search, monitor = context.shared(_Search), context.monitor
+    first = (context.start or context.problem._start_point(None)).x
     yield first
-    units = np.ones(len(first))
-    if hasattr(search, "method"):
-        units = search.method.subproblem.units[: len(first)].copy()
+    units = _descent_of(context).point.units[: len(first)].copy()
     for number, x in enumerate(random_starts(first / units, first / units), 1):
         is_spent = number > 2 and monitor.iterations * len(first) > _RESTART_WORK
         if is_spent or number == _MOST_STARTS or len(search.runaways) == _MOST_RUNAWAYS:
@@ -155,141 +160,23 @@ def _starts(context: Context, first: Vector) -> Iterator[Vector]:
         yield units * x
 
 
-def _place(context: Context, x: Vector, margin: float) -> bool:
-    """Put the method at x, inside its bounds and with units. Returns whether all is defined there."""
-    search, monitor, layout = context.shared(_Search), context.monitor, context.problem.cones._layout
-    criterion = cast(NonlinearProgramCriterion, monitor.criterion)
-    evaluator, size = criterion.evaluator(len(x)), len(x)
-    if search.box is None:
-        search.box = box = Box.of(evaluator.linear_rows(x), x, layout)
-        evaluator.guarded = box.rows[box.rows >= layout.zero]
-        near = box.barely_inside(x)
-        evaluator.evaluate(near)
-        evaluator.differentiate()
-        evaluator.differentiate_twice(1.0, np.zeros(layout.size))
-        point = Subproblem(evaluator.at, criterion.calibrate(near), layout)
-        point.x[:], search.revision = near, evaluator.revision
-        search.method = LineSearch(evaluator, point, box.mask(layout.size), monitor.tol)
-        is_evaluated = True
-    else:
-        is_evaluated = False
-    method, point, typical = search.method, search.method.subproblem, search.method.subproblem.error.typical
-    # Every second start takes the other choice of units.
-    is_scaled = are_ordinary(typical) == bool(context.start_number % 2)
-    units = typical if is_scaled else np.ones(size)
-    inside = search.box.inside(x, units, margin)
-    if not (is_evaluated and np.array_equal(inside, point.x)):
-        point.x[:], point.z[:], point.elasticity = inside, 0.0, 0.0
-        method.evaluate_all()
-    set_units(point, layout, search.box, units, *((10.0,) if is_scaled else ()))
-    _follow_patterns(search)
-    is_defined = math.isfinite(point.at.objective + point.at.rows.sum()) and point.at.has_finite_slopes(True)
-    search.is_defined |= is_defined
-    return is_defined
-
-
-def _is_defined(method: LineSearch) -> bool:
-    at = method.evaluator.at
-    method.evaluate_all()
-    return math.isfinite(at.objective + at.rows.sum()) and at.has_finite_slopes(True)
-
-
-def _follow_patterns(search: _Search) -> None:
-    if search.revision != search.method.evaluator.revision:
-        search.revision = search.method.evaluator.revision
-        search.method.system.analyse()
-
-
-def _descend(context: Context) -> None:
-    search = context.shared(_Search)
-    search.event, point = _run(context), search.method.subproblem
-    if search.event == events.RUNS_AWAY:
-        search.runaways.append(np.abs(point.x) / point.units[: len(point.x)])
-
-
-def _run(context: Context) -> int:
-    """Step until the monitor ends the solve, or until another event, which is returned."""
-    search, monitor = context.shared(_Search), context.monitor
-    method, point, log = search.method, search.method.subproblem, np.empty((_LOG_ROWS, 4))
-    criterion, has_passed = cast(NonlinearProgramCriterion, monitor.criterion), False
-    while monitor.iterations < search.last_step:
-        _follow_patterns(search)
-        allowed = monitor.iterates_allowed(1 if method.evaluator.interpreted else _LOG_ROWS)
-        count = method.advance(log[:allowed], min(monitor.seconds_left(), _PAUSE))
-        monitor.log_many(log[: count - 1].tolist())
-        if method.best_residual < min(monitor.best_residual, method.residual):
-            monitor.consider(Point(method.best_x.copy(), None, method.best_z.copy()), method.best_residual)
-        residual, mu, step, merit = log[count - 1]
-        event, is_enough = method.event, True
-        found: Point | Answer = Point(point.x.copy(), None, point.z.copy())
-        if event == events.CANDIDATE:
-            found = answer = criterion.assess_evaluated(point.x.copy(), point.z.copy())
-            if _escapes(context):
-                search.saddle, found, residual = answer, Point(answer.x, None, answer.z), math.inf
-            # Differences are not exact, so a point that barely passes by them is improved once more.
-            is_enough = has_passed or residual <= 0.1 * monitor.tol or not context.problem._has_differences()
-            event = events.STUCK if has_passed and residual < math.inf else events.GOING
-            has_passed = residual < math.inf
-        monitor.factorizations, method.factorizations = monitor.factorizations + method.factorizations, 0
-        monitor.record(found, mu=mu, step=step, merit=merit, estimate=residual, stop_when_solved=is_enough)
-        if event != events.GOING:
-            if has_passed:
-                monitor.confirm()
-            return event
-    return events.GOING
-
-
-def _escapes(context: Context) -> bool:
-    """Move a little along a direction of negative curvature, if there is one."""
-    search, layout = context.shared(_Search), context.problem.cones._layout
-    method, point, box = search.method, search.method.subproblem, cast(Box, search.box)
-    if method.shift == 0.0 or search.escapes == _MOST_ESCAPES:
-        return False
-    _follow_patterns(search)
-    direction = negative_curvature(method)
-    if direction is None:
-        return False
-    x, z, trials = point.x.copy(), point.z.copy(), []
-    for sign in (1.0, -1.0):
-        moved = box.inside(
-            x + sign * _ESCAPE_LENGTH * point.reach() * direction, point.units[: len(x)], _ESCAPE_MU
-        )
-        method.evaluator.evaluate(moved)
-        lagrangian = point.at.objective - z @ point.at.rows
-        trials.append((lagrangian if math.isfinite(lagrangian) else math.inf, moved))
-    point.x[:] = min(trials, key=lambda trial: trial[0])[1]
-    if not _is_defined(method):
-        point.x[:] = x
-        method.evaluate_all()
-        return False
-    search.escapes += 1
-    start_split(point, layout, z, _ESCAPE_MU**2)
-    method.reset(keeps_horizon=True)
-    return True
-
-
-def _violations(context: Context) -> Vector:
-    """Each row's scaled distance from its cone."""
-    point = context.shared(_Search).method.subproblem
-    rows = point.at.rows / point.units[len(point.x) :]
-    return np.abs(rows - project(context.problem.cones._layout, rows))
-
-
 def _give_up(context: Context) -> None:
-    search, monitor, problem = context.shared(_Search), context.monitor, context.problem
+    search, monitor, descent = context.shared(_Search), context.monitor, _descent_of(context)
+
+    def notable(kind: str, sizes: Vector, name: Callable[[int], str]) -> str:
+        return listed(kind, sizes, name, _NOTABLE * sizes.max())
+
     if search.runaways:
-        sizes = search.runaways[0]
-        names = largest("variable", sizes, problem._column_names)
+        names = notable("variable", search.runaways[0], descent.criterion.column_name)
         monitor.give_up(f"{DIVERGING} in {names}, so the objective seems to be unbounded")
-    if search.saddle is not None:
-        monitor.consider(search.saddle)
-        monitor.confirm()
+    if descent.saddle is not None:  # No better point came of leaving it.
+        monitor.record(descent.saddle)
     if search.least_violated is not None and not search.was_feasible:
         x, violations = search.least_violated
         monitor.prefer(Point(x))
-        names = largest("row", violations, problem._row_names)
+        names = notable("row", violations, descent.criterion.row_name)
         monitor.give_up(f"{LOCALLY_INFEASIBLE}: no nearby point comes closer to satisfying {names}")
-    if not search.is_defined:
+    if not search.was_defined:
         monitor.give_up(
             "fun, g or a derivative is NaN or infinite at the start and at every other point tried"
         )

@@ -1,5 +1,6 @@
 """Where the barrier method begins: the bounds, the scale factors, the slacks and the multipliers."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,17 +8,23 @@ import numpy as np
 from ..._cones.layout import Layout
 from ..._cones.smoothing import smoothed_split
 from ..._cones.spectral import decompose
-from ..._problems.evaluator import BoundRows, Derivatives
+from ..._jit import kernel, signed
+from ..._linalg.rows import Rows
+from ..._linalg.vectors import fill, max_norm
+from ..._problems.evaluator import BoundRows
 from ..._types import Integers, Mask, Vector
 from .subproblem import Subproblem
 
 MARGIN = 1e-2  # How far inside its bounds a start is put, as in IPOPT.
 _TOUCHING = 1e-150  # The margin at a bound of 0, while the unknown's size is not known.
 _FLAT = 1e-9  # A box this narrow, beside its bounds, has no inside.
-# Typical sizes within this factor of 1 are left alone: their estimate is no better than the user's choice.
-_ORDINARY_SIZE = 1e3
-_ORDINARY_SLOPE = 100.0  # IPOPT's largest scaled gradient. Here its reciprocal is the least.
-_RELAXATION = 1e-2  # Times mu and the row's unit.
+# Typical sizes are used only if they are further than this from 1, in the root mean square of their
+# logarithms. On ordinary programs the user's units serve better than the estimate.
+_ORDINARY_SIZE = 1e4
+# The largest scaled gradient, as in IPOPT, and the reciprocal of the least; and the same in typical sizes.
+_ORDINARY_SLOPE, _SCALED_SLOPE = 100.0, 10.0
+_LARGEST_PRODUCT = 100.0  # Of a first slack and its multiplier, which is small on a loose bound.
+_RELAXATION = 0.1  # Times mu and the row's unit.
 _TILT = 1e-5  # The kappa_d of Waechter and Biegler (2006).
 
 
@@ -71,50 +78,62 @@ class Box(NamedTuple):
 
 
 def are_ordinary(typical: Vector) -> bool:
-    return bool(typical.max(initial=1.0) < _ORDINARY_SIZE and typical.min(initial=1.0) > 1.0 / _ORDINARY_SIZE)
+    logarithms = np.log(typical)
+    return bool(logarithms @ logarithms <= len(typical) * math.log(_ORDINARY_SIZE) ** 2)
 
 
-def set_units(
-    point: Subproblem, layout: Layout, box: Box, units: Vector, spread: float = _ORDINARY_SLOPE
-) -> None:
-    """Take units of the unknowns, and choose the rest so that each gradient is within `spread` of 1."""
-    at, size = point.at, len(units)
-    slopes = np.zeros(layout.size)
-    np.fmax.at(slopes, at.jacobian.row_of_entry(), np.abs(at.jacobian.values) * units[at.jacobian.columns])
-    # A row may be flat at the start by chance, or a cone's head constant.
-    sizes = layout.largest_by_block(
-        np.maximum(slopes, np.abs(at.rows) / np.abs(point.x / units).max(initial=1.0))
-    )
-    row_units = _unit(layout.largest_by_block(slopes), sizes, spread)
-    row_units[box.rows] = np.abs(box.slopes) * units[box.columns]
-    point.units[:size], point.units[size:] = units, row_units
-    point.is_soft[:] = ~box.mask(layout.size)
-    point.relaxation[:] = _RELAXATION * row_units * point.is_soft * layout.identity()
-    point.is_free[:] = box.lower < box.upper
-    point.tilt[:] = _TILT * (np.isfinite(box.lower) * 1.0 - np.isfinite(box.upper)) / units
-    set_cost(point, at, spread)
+def set_units(point: Subproblem, layout: Layout, box: Box, units: Vector, is_scaled: bool) -> None:
+    """Take units of the unknowns, and choose the rest so that no gradient is far from 1."""
+    size = len(units)
+    point.units[:size], point.is_soft[:], point.is_soft[box.rows] = units, 1.0, 0.0
+    _choose_units(point, _SCALED_SLOPE if is_scaled else _ORDINARY_SLOPE, box.lower, box.upper)
 
 
-def set_cost(point: Subproblem, at: Derivatives, spread: float = _ORDINARY_SLOPE) -> None:
-    units = point.units[: len(point.x)]
-    slope = np.abs(at.gradient * units).max(initial=0.0)
-    curvature = np.abs(at.hessian.values * units[at.hessian.columns] * units[at.hessian.row_of_entry()])
-    point.cost = float(_unit(slope, max(slope, curvature.max(initial=0.0)), spread))
+@kernel(unroll=False)
+def _choose_units(point: Subproblem, spread: float, lower: Vector, upper: Vector) -> None:
+    at, size, units, starts, reach = point.at, len(point.x), point.units, point.cones.starts, point.reach()
+    slope = curvature = 0.0
+    for column in range(size):
+        point.is_free[column] = lower[column] < upper[column]
+        point.tilt[column] = (
+            _TILT * ((lower[column] > -math.inf) * 1.0 - (upper[column] < math.inf)) / units[column]
+        )
+        slope = max(slope, abs(at.gradient[column]) * units[column])
+        curvature = max(curvature, _largest_slope(at.hessian, column, column + 1, units) * units[column])
+    point.cost = _unit(slope, curvature, spread)
+    for block in range(starts[0] + len(starts) - 1):
+        head = block if block < starts[0] else signed(starts[block - starts[0]])
+        end = block + 1 if block < starts[0] else signed(starts[block - starts[0] + 1])
+        unit = slope = _largest_slope(at.jacobian, head, end, units)
+        if point.is_soft[head]:
+            unit = _unit(slope, max_norm(at.rows[head:end]) / reach, spread)
+        fill(units[size + head : size + end], unit)
+        point.relaxation[head] = _RELAXATION * unit * point.is_soft[head] * (head >= point.zero)
 
 
-def _unit(slopes: Vector, sizes: Vector, spread: float) -> Vector:
-    units = np.maximum(slopes / spread, np.minimum(sizes * spread, 1.0))
-    return np.where((units > 0.0) & (units < np.inf), units, 1.0)
+@kernel(unroll=False)
+def _largest_slope(matrix: Rows, head: int, end: int, units: Vector) -> float:
+    largest = 0.0
+    for at in range(matrix.pointers[head], matrix.pointers[end]):
+        largest = max(largest, abs(matrix.values[at]) * units[matrix.columns[at]])
+    return largest
 
 
-def start_cold(point: Subproblem, layout: Layout, mu: float, is_central: bool = False) -> None:
-    """Slacks that mirror the rows into their cones, with multipliers of 1 or else on the central path."""
+@kernel()
+def _unit(slope: float, other_size: float, spread: float) -> float:
+    """The unit nearest to 1 that leaves a slope within `spread` of 1. It may be small by chance, though."""
+    unit = max((slope or other_size) / spread, min(max(slope, other_size) * spread, 1.0))
+    return unit if 0.0 < unit < math.inf else 1.0
+
+
+def start_cold(point: Subproblem, layout: Layout, mu: float) -> None:
+    """Slacks that are the rows, pushed inside their cones, and multipliers of 1."""
     units = point.units[len(point.x) :]
     spectrum = decompose(layout, point.at.rows / units)
-    values = np.maximum(np.abs(spectrum.values), min(MARGIN, mu))
-    is_bound = np.flatnonzero(point.is_soft == 0.0)
-    values[is_bound] = np.maximum(spectrum.values[is_bound], _TOUCHING)
-    duals = mu / values if is_central else np.ones(len(values))
+    least = np.full(len(spectrum.values), MARGIN)
+    least[: layout.linear][point.is_soft[: layout.linear] == 0.0] = _TOUCHING
+    values = np.maximum(spectrum.values, least)
+    duals = np.minimum(1.0, _LARGEST_PRODUCT / values)
     values[: layout.zero] = duals[: layout.zero] = 0.0
     point.mu, point.elasticity = mu, 0.0
     point.slack[:], point.z[:] = (

@@ -1,14 +1,14 @@
 """The barrier subproblem at one iterate: its merit, its error, and the parts of a step.
 
     minimize    f(x) / cost - mu log(slack)
-    subject to  g(x) + mu relaxation = slack
+    subject to  g(x) + mu (relaxation + give z) = slack
 
-The slack is 0 on equations. Inequalities other than bounds are relaxed so that there is always an interior,
-without which the multipliers would diverge. On a second-order cone the logarithm is half that of the
-determinant, and the steps are those of Nesterov and Todd (1997).
+The slack is 0 on equations. Rows other than bounds are relaxed, and give way to their multipliers. So there is
+always an interior and no row is dependent, and the multipliers stay bounded. On a second-order cone the
+logarithm is half that of the determinant, and the steps are those of Nesterov and Todd (1997).
 
 In restoration the objective is dropped, and the rows that are no bounds go into the merit as
-``|g(x) - slack|^2 / (2 elasticity)``. That only softens them in the Newton system.
+``|g(x) - slack|^2 / (2 elasticity)``. That is the same equation, with the elasticity as the give.
 
 Vectors are in the user's units. `mu`, the merit, the violation and the error are scaled.
 """
@@ -20,14 +20,14 @@ import numpy as np
 from ..._cones.layout import Layout
 from ..._cones.second_order import SecondOrder, places_of
 from ..._jit import Compiled, kernel, signed
-from ..._linalg.vectors import dot, set_multiple
+from ..._linalg.vectors import dot, max_norm, set_multiple
 from ..._problems.evaluator import Derivatives
 from ..._termination.kkt_error import DIGITS, KKTError
 from ..._types import Vector
 
 # From Waechter and Biegler (2006): kappa_Sigma, which keeps multipliers near mu / slack, and s_max.
 _MULTIPLIER_RANGE, _ORDINARY_MULTIPLIER = 1e10, 100.0
-_NOISE = 1e-14  # Of a sum's terms. No slack is asked to be smaller.
+_NOISE, _NOISE_MARGIN = 1e-14, 10.0  # Of a sum's terms. No slack is asked to be smaller.
 _ENOUGH = 0.1  # An error within this share of the final test holds up no fall of mu.
 _LONGEST_STEP = 1e4  # Beside the point.
 # A cone's block is factored with its largest eigenvalue at most this far above the middle one.
@@ -53,6 +53,8 @@ class Subproblem(Compiled):
     error: KKTError
     cones: SecondOrder  # Its weights are D, for all the rows.
     zero: int
+    give: float
+    is_stationary: bool  # As far as the final test can tell. `distance` sets it.
     mu: float
     elasticity: float  # 0 outside restoration.
     cost: float  # The unit of the objective.
@@ -71,6 +73,7 @@ class Subproblem(Compiled):
     trial_slack: Vector
     trial_residual: Vector
     # What `differentiated` finds.
+    multipliers: Vector  # Those to report: z, or 0 if the gradient is, since that is then exact.
     stationarity: Vector
     curvatures: Vector  # The Hessian's diagonal.
     extents: Vector  # The present sizes of the unknowns, and then of the rows.
@@ -89,7 +92,7 @@ class Subproblem(Compiled):
         self.cones = SecondOrder(layout.starts, np.zeros(layout.eigenvalue_count), np.zeros(rows))
         self.x, self.trial_x, self.tilt, self.stationarity, self.curvatures = np.zeros((5, size))
         self.slack, self.z, self.residual, self.trial_slack, self.trial_residual = np.zeros((5, rows))
-        self.relaxation, self.is_soft, self.softness, self._targets = np.zeros((4, rows))
+        self.relaxation, self.is_soft, self.softness, self._targets, self.multipliers = np.zeros((5, rows))
         self.units, self.extents, self.right = np.ones((3, size + rows))
         self.is_free, self._capped = np.ones(size), np.zeros(2 * layout.soc_count)
 
@@ -118,7 +121,8 @@ class Subproblem(Compiled):
     def differentiated(self) -> None:
         """Take note of the derivatives at the iterate."""
         at, x, size, extents = self.at, self.x, len(self.x), self.extents
-        self.error.measure(at, x, self.z)
+        set_multiple(self.multipliers, 1.0 if max_norm(at.gradient) else 0.0, self.z)
+        self.error.measure(at, x, self.multipliers)
         scale, terms, wide_terms = 0.0, 0.0, 0.0
         for column in range(size):
             self.stationarity[column] = slope = 0.0 if self.elasticity else at.gradient[column]
@@ -126,7 +130,9 @@ class Subproblem(Compiled):
             for place in range(at.hessian.pointers[column], at.hessian.pointers[column + 1]):
                 curvature += at.hessian.values[place] if at.hessian.columns[place] == column else 0.0
             self.curvatures[column] = curvature
-            scale = max(scale, (abs(slope) + abs(curvature) * extents[column]) * extents[column])
+            # The curvature counts only so far, or multipliers that grow would weaken their regularization.
+            bend = min(abs(curvature), self.cost / self.units[column] ** 2)
+            scale = max(scale, (abs(slope) + bend * extents[column]) * extents[column])
             terms += abs(slope * x[column])
             wide_terms += abs(curvature) * x[column] * x[column]
         for row in range(len(self.z)):
@@ -159,14 +165,15 @@ class Subproblem(Compiled):
                     max(primal, excess / self.units[index]),
                     total + abs(z[row]) * self.units[index],
                 )
+        self.is_stationary = dual == 0.0
         for row in range(self.zero, starts[0]):
-            dual = max(dual, abs(slack[row] * z[row] - product) - 10.0 * self._least_product(row))
+            dual = max(dual, abs(slack[row] * z[row] - product) - _NOISE_MARGIN * self._least_product(row))
         for cone in range(len(starts) - 1):
             head, end = signed(starts[cone]), signed(starts[cone + 1])
             worst = abs(dot(slack[head:end], z[head:end]) - product)
             for row in range(head + 1, end):
                 worst = max(worst, abs(slack[head] * z[row] + z[head] * slack[row]))
-            dual = max(dual, worst - 10.0 * self._least_product(head))
+            dual = max(dual, worst - _NOISE_MARGIN * self._least_product(head))
         return max(primal, dual / max(self.cost, total / (_ORDINARY_MULTIPLIER * max(len(z), 1))))
 
     @kernel(unroll=False)
@@ -267,7 +274,8 @@ class Subproblem(Compiled):
 
     @kernel(inline=True)
     def _softness(self, row: int) -> float:
-        return self.elasticity * self.is_soft[row] * self.units[len(self.x) + row] ** 2 / self.cost
+        elasticity = self.elasticity or self.give * self.mu
+        return elasticity * self.is_soft[row] * self.units[len(self.x) + row] ** 2 / self.cost
 
     @kernel(inline=True)
     def _least_product(self, row: int) -> float:
