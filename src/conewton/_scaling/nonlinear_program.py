@@ -33,7 +33,7 @@ def typical_sizes(at: Derivatives, x: Vector, zero: int, starts: Indices) -> Vec
 
 
 class _Fit(Compiled):
-    """Its unknowns are the logarithms of the factors of the columns, the rows, the number 1 and the objective."""
+    """Its unknowns are the logarithmic factors of the columns, the rows, the number 1 and the objective."""
 
     _first: Indices
     _second: Indices

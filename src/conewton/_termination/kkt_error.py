@@ -16,7 +16,7 @@ DIGITS = 1e-4  # The scale-invariant check.
 _LEAST_SHARE = 1e-3
 _LEAST_COST_SHARE = 1e-4
 _VANISHED = 1e-16  # Of their size at the first point, for an objective that is flat to a high order.
-# Of |H||x| in a condition's size. In a narrow valley four digits of all of it would pass far from the minimum.
+# Of |H||x| in a condition's size. In a narrow valley four digits of all of it pass far from the minimum.
 _CURVATURE_SHARE = 1e-2
 # Multipliers whose terms exceed the objective's by more are cancelling each other, and excuse nothing.
 _LARGEST_MULTIPLIER = 1e4

@@ -16,6 +16,7 @@ from .kkt_error import DIGITS, ROUNDING, KKTError
 
 # Extrapolated differences are good to this share of their terms.
 _PRECISION_OF_DIFFERENCES = 1e-10
+_NEAR = 1e-4  # A larger residual is no rounding error of the gradient.
 _NEARLY_RIGHT = 1e-2  # Of each row's terms.
 
 
@@ -51,6 +52,11 @@ class NonlinearProgramCriterion(Criterion[NonlinearProgram]):
                 x, evaluator.at.rows.copy(), z, self.problem._sense * evaluator.at.objective, math.inf
             )
         evaluator.differentiate()
+        if evaluator.interpreted and self.problem.hess is None:
+            # A differenced Hessian is costly, and can only make the test more lenient.
+            evaluator.at.hessian.values[:] = 0.0
+            if (answer := self.assess_evaluated(x, z)).residual > _NEAR:
+                return answer
         evaluator.differentiate_twice(1.0, z)
         return self.assess_evaluated(x, z)
 

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..._cones.jordan import project
+from ..._linalg.vectors import max_norm
 from ..._problems.base import Answer, Point
 from ..._termination.nonlinear_program import NonlinearProgramCriterion
 from ..._types import Vector
@@ -17,6 +18,8 @@ from .subproblem import Subproblem
 
 # A saddle is left by this share of the point's size, and the descent goes on at this mu.
 _ESCAPE_LENGTH, _ESCAPE_MU, _MOST_ESCAPES = 0.03, 1e-4, 5
+_NEGLIGIBLE_MU = 1e-14
+_CLEARLY_WITHIN = 0.1  # Of `tol`.
 # A compiled loop returns to Python after this many iterates or seconds, so that Ctrl-C is heard.
 _LOG_ROWS, _PAUSE = 256, 0.1
 
@@ -77,7 +80,8 @@ class Descent:
                     self.saddle, residual, event = answer, math.inf, GOING
                 else:
                     # Differences are not exact, so a point that barely passes by them is improved once more.
-                    is_enough = has_passed or residual <= 0.1 * monitor.tol or not self._has_differences()
+                    is_enough = has_passed or not self._barely_passes()
+                    monitor.forget_best()
                     found, event, has_passed = answer, STUCK if has_passed else GOING, True
             monitor.factorizations, method.factorizations = monitor.factorizations + method.factorizations, 0
             monitor.record(
@@ -101,8 +105,9 @@ class Descent:
             monitor.consider(Point(method.best_x.copy(), None, method.best_z.copy()), method.best_residual)
         return last
 
-    def _has_differences(self) -> bool:
-        return self.criterion.problem._has_differences()
+    def _barely_passes(self) -> bool:
+        error = max(max_norm(self.point.stationarity), self.method.residual)
+        return self.criterion.problem._has_differences() and error > _CLEARLY_WITHIN * self.monitor.tol
 
     def _follow_patterns(self) -> None:
         if self._revision != self.method.evaluator.revision:
@@ -112,10 +117,13 @@ class Descent:
     def _escapes_saddle(self) -> bool:
         """Move a little along a direction of negative curvature, if there is one."""
         method, point = self.method, self.point
-        if method.shift == 0.0 or self._escapes == _MOST_ESCAPES:
+        has_multipliers = point.multipliers.any() or not len(point.z)
+        if (method.shift == 0.0 and has_multipliers) or self._escapes == _MOST_ESCAPES:
             return False
-        if not point.multipliers.any():  # Those of the iterate are the barrier's doing alone.
+        if not has_multipliers:  # The iterate's own are the barrier's doing, whose curvature would hide it.
             method.evaluator.differentiate_twice(1.0, point.multipliers)
+            start_split(point, self.layout, point.multipliers, _NEGLIGIBLE_MU)
+            method.reset()
             point.differentiated()
         self._follow_patterns()
         direction = negative_curvature(method)

@@ -44,7 +44,7 @@ _ESTIMATE_REGULARIZATION = 1e-12  # For the first multipliers, of rows that may 
 _SINGULAR_STEP = 1e8  # Beside the point: the Hessian is as good as singular.
 _MOST_CORRECTIONS, _CORRECTION_GAIN = 4, 0.99  # The paper's p_max and kappa_soc.
 _MOST_TRIALS = 50
-# A search that cuts a step to this share raises the next shifts, as a trust region would; a full one lowers them.
+# A search that cuts a step to this share raises the next shifts, as a trust region would.
 _SHORT, _DAMPING_FALL = 0.1, 0.2
 _FEASIBLE = 1e-8  # Restoration cannot help at a smaller violation.
 _RESTORED_MU = 1e-9  # There restoration is at a minimum of the violation.

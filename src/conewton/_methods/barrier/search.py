@@ -29,7 +29,7 @@ _MOST_RESUMPTIONS = 2  # From a feasible point, where units and multipliers that
 _FEASIBLE = 1e-6  # A scaled violation.
 # The first start gets IPOPT's limit. Others follow while the steps of all, times the unknowns, are few.
 _MOST_FIRST_STEPS, _MOST_LATER_STEPS, _MOST_STARTS, _RESTART_WORK = 3000, 500, 12, 200_000
-_MOST_RUNAWAYS = 3
+_MOST_RUNAWAYS, _MOST_DEAD_ENDS = 3, 6  # So many starts that end alike settle the matter.
 _NOTABLE = 1e-3  # Beside the largest, for a row or a variable to be named.
 
 
@@ -44,7 +44,7 @@ class _Search:
         self.last_step = self.rounds = 0  # Of the present start.
         self.was_defined = self.was_feasible = False
         self.runaways: list[Vector] = []  # The scaled sizes of the unknowns.
-        self.least_violated: tuple[Vector, Vector] | None = None  # An x, and its rows' scaled violations.
+        self.dead_ends: list[tuple[Vector, Vector]] = []  # Minima of the violation: x, and each row's share.
 
 
 def _descent_of(context: Context) -> Descent:
@@ -143,8 +143,8 @@ def restore(context: Context) -> None:
     search.event, after = descent.run(search.last_step), descent.violations() / units
     if search.event == STUCK and after.sum() < _LEAST_GAIN * before.sum():
         search.event = RESTORED
-    elif search.event == STUCK and max_norm(after) > _FEASIBLE and search.least_violated is None:
-        search.least_violated = point.x.copy(), after
+    elif search.event == STUCK and max_norm(after) > _FEASIBLE:
+        search.dead_ends.append((point.x.copy(), after))
 
 
 def _starts(context: Context) -> Iterator[Vector]:
@@ -155,7 +155,8 @@ def _starts(context: Context) -> Iterator[Vector]:
     units = _descent_of(context).point.units[: len(first)].copy()
     for number, x in enumerate(random_starts(first / units, first / units), 1):
         is_spent = number > 2 and monitor.iterations * len(first) > _RESTART_WORK
-        if is_spent or number == _MOST_STARTS or len(search.runaways) == _MOST_RUNAWAYS:
+        is_hopeless = len(search.runaways) == _MOST_RUNAWAYS or len(search.dead_ends) == _MOST_DEAD_ENDS
+        if is_spent or is_hopeless or number == _MOST_STARTS:
             return
         yield units * x
 
@@ -171,8 +172,8 @@ def _give_up(context: Context) -> None:
         monitor.give_up(f"{DIVERGING} in {names}, so the objective seems to be unbounded")
     if descent.saddle is not None:  # No better point came of leaving it.
         monitor.record(descent.saddle)
-    if search.least_violated is not None and not search.was_feasible:
-        x, violations = search.least_violated
+    if search.dead_ends and not search.was_feasible:
+        x, violations = search.dead_ends[0]
         monitor.prefer(Point(x))
         names = notable("row", violations, descent.criterion.row_name)
         monitor.give_up(f"{LOCALLY_INFEASIBLE}: no nearby point comes closer to satisfying {names}")

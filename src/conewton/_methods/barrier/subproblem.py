@@ -3,8 +3,8 @@
     minimize    f(x) / cost - mu log(slack)
     subject to  g(x) + mu (relaxation + give z) = slack
 
-The slack is 0 on equations. Rows other than bounds are relaxed, and give way to their multipliers. So there is
-always an interior and no row is dependent, and the multipliers stay bounded. On a second-order cone the
+The slack is 0 on equations. Rows other than bounds are relaxed, and give way to their multipliers. So there
+is always an interior, no row is dependent, and the multipliers stay bounded. On a second-order cone the
 logarithm is half that of the determinant, and the steps are those of Nesterov and Todd (1997).
 
 In restoration the objective is dropped, and the rows that are no bounds go into the merit as
@@ -160,7 +160,9 @@ class Subproblem(Compiled):
                 dual = max(dual, excess * self.units[index])
             else:
                 row = index - size
-                excess = abs(self.residual[row] + self._softness(row) * z[row]) - allowed
+                # Outside restoration the give excuses nothing, or mu would fall at an infeasible point.
+                given = self._softness(row) * z[row] if self.elasticity else 0.0
+                excess = abs(self.residual[row] + given) - allowed
                 primal, total = (
                     max(primal, excess / self.units[index]),
                     total + abs(z[row]) * self.units[index],
