@@ -119,3 +119,52 @@ def test_a_warm_start_outside_the_new_bounds():
 def test_a_warm_start_at_what_has_become_a_maximum():
     earlier = cn.solve(interval(lambda x: (x[0] - 0.01) ** 2), start=[0.5])
     assert cn.solve(interval(lambda x: -(x[0] ** 2)), start=earlier).objective == pytest.approx(-1)
+
+
+def test_a_saddle_of_a_large_sparse_program_is_left():
+    size = 2000
+    signs = np.where(np.arange(size) == 7, -1.0, 1.0)
+    problem = cn.NonlinearProgram(
+        lambda x: np.sum(x**4 / 4 + signs * x**2 / 2),
+        lambda x: [x[0] - x[1]],
+        cn.Cones(zero=1),
+        grad=lambda x: x**3 + signs * x,
+        jac=lambda x: scipy.sparse.csr_array(([1.0, -1.0], ([0, 0], [0, 1])), shape=(1, size)),
+        hess=lambda x, z: scipy.sparse.diags_array(3 * x**2 + signs),
+    )
+    assert cn.solve(problem, start=np.zeros(size)).objective == pytest.approx(-0.25)
+
+
+def test_a_row_that_only_looks_like_a_bound_at_the_start():
+    problem = cn.NonlinearProgram(
+        lambda x: x[0] + (x[1] - 1) ** 4, lambda x: [x[0] + np.sin(x[1]) ** 2], cn.Cones(nonneg=1)
+    )
+    result = cn.solve(problem, start=[1, 0])
+    assert result.success and result.x[0] == pytest.approx(-(np.sin(result.x[1]) ** 2)) and result.x[0] < -0.5
+
+
+def test_a_large_cone_is_solved_to_many_digits():
+    target = np.linspace(1, 3, 40)
+    problem = cn.NonlinearProgram(
+        lambda x: (x - target) @ (x - target),
+        lambda x: np.append(1, x),
+        cn.Cones(soc=[41]),
+        lambda x: 2 * (x - target),
+        lambda x: np.eye(41, 40, k=-1),
+        lambda x, z: 2 * np.eye(40),
+    )
+    result = cn.solve(problem, start=np.full(40, 5.0), tol=1e-11)
+    assert result.success
+    np.testing.assert_allclose(result.x, target / np.linalg.norm(target), atol=1e-10)
+
+
+def test_a_solved_start_takes_no_step_and_the_log_changes_none(capsys):
+    problem = cn.NonlinearProgram(
+        lambda x: x[0],
+        lambda x: [x[0] ** 2 - x[1] - 1, x[0] - x[2] - 0.5, *x[1:]],
+        cn.Cones(zero=2, nonneg=2),
+    )
+    quiet, logged = (cn.solve(problem, start=[-2, 3, 1], verbose=verbose) for verbose in (False, True))
+    assert "restoration" in capsys.readouterr().out
+    assert quiet.success and np.array_equal(quiet.x, logged.x)
+    assert cn.solve(problem, start=quiet).iterations == 0
