@@ -65,8 +65,9 @@ class Sensitivity(ABC):
 
         The changes are named and shaped like the data: `c`, `A`, `b` and `P`, or `M` and `q`. Those left out
         are zero. A matrix may change outside its sparsity pattern; only the symmetric part of `P` counts.
-        A nonlinear problem takes `F`, the derivative of ``F(x)`` in a parameter with `x` held at the
+        Nonlinear complementarity takes `F`, the derivative of ``F(x)`` in a parameter with `x` held at the
         solution, as a vector or a function of `x`. A box also takes `lower` and `upper`.
+        A `NonlinearProgram` takes `grad`, `g` and `jac` in the same way.
         A contact problem takes the names that `Solver.update` takes for it.
         """
 

@@ -13,6 +13,7 @@ from .._problems.complementarity import Complementarity
 from .._problems.cone_program import ConeProgram
 from .._problems.friction_contact import FrictionContact
 from .._problems.linear_complementarity import LinearComplementarity
+from .._problems.nonlinear_program import NonlinearProgram
 from .._result import Result, Status
 from .._termination.choice import criterion_for
 from .._validation import as_number
@@ -25,6 +26,7 @@ _HOMES = {
     LinearComplementarity: ("affine", "AffineSensitivity"),
     Complementarity: ("nonlinear", "FunctionSensitivity"),
     BoxComplementarity: ("nonlinear", "FunctionSensitivity"),
+    NonlinearProgram: ("nonlinear_program", "NonlinearProgramSensitivity"),
     FrictionContact: ("contact", "ContactSensitivity"),
 }
 
@@ -35,8 +37,8 @@ def sensitivity(problem: Problem, result: Result, smoothing: float = 0.0) -> Sen
     Parameters
     ----------
     problem
-        A `ConeProgram`, `LinearComplementarity`, `Complementarity`, `BoxComplementarity` or
-        `FrictionContact`.
+        A `ConeProgram`, `LinearComplementarity`, `Complementarity`, `BoxComplementarity`,
+        `NonlinearProgram` or `FrictionContact`.
     result : Result
         A solution of that problem.
     smoothing : float
@@ -81,10 +83,10 @@ def sensitivity(problem: Problem, result: Result, smoothing: float = 0.0) -> Sen
     kind, problem = _kind(problem), problem._current()
     point, smoothing = _solution(problem, result), checked_smoothing(smoothing)
     with np.errstate(all="ignore"):
-        derivatives = kind(problem, point, *([smoothing] * (kind.__init__.__code__.co_argcount - 3)))  # type: ignore[misc]
+        derivatives = kind(problem, point, smoothing)
     if not derivatives.differentiable:
         message = f"the solution is not differentiable: {derivatives._linearization.defect}"
-        if hasattr(derivatives._linearization, "units") and (outputs := derivatives.differentiable_outputs):
+        if outputs := derivatives.differentiable_outputs:
             message += f"; the derivatives of {' and '.join(outputs)} hold all the same"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return derivatives
@@ -102,7 +104,8 @@ def _kind(problem: Problem) -> Callable[[Any, Point, float], Sensitivity]:
         if isinstance(problem, kind):
             return getattr(import_module(f".{module}", __package__), name)
     raise TypeError(
-        f"problem must be a ConeProgram or a complementarity or contact problem, not {type(problem).__name__}"
+        "problem must be a ConeProgram or a NonlinearProgram, or a complementarity or contact problem, "
+        f"not {type(problem).__name__}"
     )
 
 

@@ -10,15 +10,17 @@ from .._linalg.rows import Rows
 from .._linalg.vectors import max_norm
 from .._methods.linearized.factors import PivotedFactors
 from .._methods.linearized.forms import NOT_UNIQUE
-from .._methods.linearized.newton import AffineNewton
+from .._methods.linearized.newton import EXACT, AffineNewton
 from .._methods.linearized.scaled import ScaledData
 from .._problems.base import ComplementaritySystem
+from .._scaling.jacobians import balance, spread
 from .._types import Vector
 
 # These apply to the scaled system, whose matrix and solution have entries of about 1.
 _KINK = 1e-9  # A kink this near counts as at the solution.
 _UNSOLVED = 1e-6  # The Jacobian counts as singular if refinement leaves this much of a random right side.
 _SETTLED = 1e-9  # A nonlinear system is linearized anew until a step is this short.
+_WIDE = 1e3  # Equilibrating factors that differ by more show that the rows are in mixed units.
 _MOST_LINEARIZATIONS, _MOST_HALVINGS = 50, 30
 _NO_PARAMETERS = np.zeros(0)
 
@@ -50,8 +52,9 @@ class Linearization:
             redundancy,
         )
         self._law = ConeLaw(system.layout) if law is None else law
+        self._smoothing = smoothing
         self._linearize(system.start)
-        self.defect = self._smooth(smoothing) if smoothing else self._polish()
+        self.defect = self._smooth() if smoothing else self._polish()
         self.point = self.units * self._newton.x
 
     def forward(self, shift: Vector, parameter_change: Vector | None = None) -> Vector:
@@ -77,8 +80,17 @@ class Linearization:
         rows.values = rows.values.copy()
         data = ScaledData(PivotedFactors(self._law, rows), np.array(q), self._parameters, self._primal)
         data.equilibrate()
+        if (
+            isinstance(self._law, ConeLaw)
+            and not (self._primal or self._smoothing)
+            and spread(data.balance) > _WIDE
+        ):
+            # Without smoothing a row and its unknown need not share a factor, which suits mixed units.
+            data.row_balance[:], data.balance[:] = balance(
+                matrix, w, q + matrix @ w, system.layout, system.layout
+            )
         self._newton, self.units = AffineNewton(data), data.units
-        self._newton.start(w)
+        self._newton.start(w, self._smoothing)
 
     def _polish(self) -> str | None:
         newton = self._newton
@@ -86,7 +98,7 @@ class Linearization:
             if self._law.kink(newton.v, _KINK) is None:
                 self.null_vector = self.units * newton.dx / max_norm(newton.dx)
             return self._redundancy
-        start, is_exact = newton.v.copy(), newton.polish()
+        start, is_exact = newton.v.copy(), newton.polish(EXACT)
         kink = self._law.kink(newton.v, _KINK) if is_exact else None
         if is_exact and self._is_regular():
             return kink
@@ -94,10 +106,10 @@ class Linearization:
         newton.evaluate(0.0)
         return kink or "it is degenerate, or not accurate enough to show which constraints are active"
 
-    def _smooth(self, smoothing: float) -> str | None:
-        is_found = self._newton.smooth(smoothing)
+    def _smooth(self) -> str | None:
+        is_found = self._newton.smooth(self._smoothing)
         if not self._system.affine:
-            is_found = self._follow_linearizations(smoothing) and self._newton.smooth(smoothing)
+            is_found = self._follow_linearizations() and self._newton.smooth(self._smoothing)
         if not is_found:
             return "no smoothed solution was found near it, as where no point is strictly inside the cones"
         if self._is_regular():
@@ -105,7 +117,7 @@ class Linearization:
         self.null_vector = self.units * self._newton.dx / max_norm(self._newton.dx)
         return self._redundancy
 
-    def _follow_linearizations(self, smoothing: float) -> bool:
+    def _follow_linearizations(self) -> bool:
         """The method of Josephy (1979): linearize at the smoothed solution of the last linearization."""
         w = self._system.start
         for _ in range(_MOST_LINEARIZATIONS):
@@ -120,7 +132,7 @@ class Linearization:
             self._linearize(w)
             if max_norm(step / self.units) <= _SETTLED:
                 return True
-            self._newton.smooth(smoothing)
+            self._newton.smooth(self._smoothing)
         return False
 
     def _is_regular(self) -> bool:

@@ -1,25 +1,20 @@
-"""The matrix J of an affine problem, and three ways to solve with the Jacobian of its smoothed system."""
+"""The matrix J of an affine problem, and ways to solve with the Jacobian of its smoothed system."""
 
 import numpy as np
 import scipy.sparse
 
 from ..._cones.domains import ConeDomain, Split
 from ..._cones.law import ConeLaw, Law
-from ..._jit import Compiled, kernel
+from ..._jit import Compiled, kernel, unsigned
 from ..._kkt.general import GeneralSystem
-from ..._kkt.kkt import NewtonMatrix
 from ..._linalg.blas import PLAIN, TRANSPOSED, routine
 from ..._linalg.rows import Rows
-from ..._linalg.vectors import add_multiple, dot, fill, multiply, set_multiple
+from ..._linalg.vectors import add_multiple, dot, fill, set_multiple
 from ..._types import Dense, Pivots, Sparse, Vector
 from ..smoothing.system import AffineSystem, Iterate
 
-# The proximal term of the factors, which refinement takes out again. With it a singular matrix still gives
-# the derivatives that exist. Without pivoting, growth costs its reciprocal in accuracy, so it is larger.
-_PIVOTED_EPSILON, _UNPIVOTED_EPSILON = 1e-11, 1e-7
-# The weight of a slack row stands for infinity. In a cone's block it shares its digits with the least one.
-_LARGEST_ROW_WEIGHT, _LARGEST_BLOCK_WEIGHT = 1e30, 1e7
-_LEAST_PIVOT = 5e-16  # As in path following.
+# The proximal term, with which a singular matrix still gives the derivatives that exist.
+_EPSILON = 1e-11
 
 _dgetrf, _dgetrs = routine("lapack", "dgetrf"), routine("lapack", "dgetrs")
 
@@ -61,7 +56,7 @@ class PivotedFactors(Factors):
     _over_cones: AffineSystem
 
     def __init__(self, law: Law, P: Rows) -> None:
-        super().__init__(law, P, Rows.of(None, 0), _PIVOTED_EPSILON)
+        super().__init__(law, P, Rows.of(None, 0), _EPSILON)
         size, self._general = law.layout.size, GeneralSystem(law.layout)
         parts = P.values, P.columns.view(np.int32), P.pointers.view(np.int32)
         self._matrix = scipy.sparse.csr_array(parts, shape=(size, size))
@@ -98,17 +93,14 @@ class DenseFactors(Factors):
     _work: Vector
 
     def __init__(self, law: Law, P: Rows) -> None:
-        super().__init__(law, P, Rows.of(None, 0), _PIVOTED_EPSILON)
+        super().__init__(law, P, Rows.of(None, 0), _EPSILON)
         size = law.layout.size
         self._columns, self._factors = np.zeros((size, size)), np.empty((size, size))
         self._pivots, self._info, self._work = np.empty(size, np.int32), np.zeros(1, np.int32), np.empty(size)
 
-    @kernel(unroll=False)
+    @kernel()
     def take_values(self) -> None:
-        P, columns = self.P, self._columns
-        for row in range(len(columns)):
-            for at in range(P.pointers[row], P.pointers[row + 1]):
-                columns[P.columns[at], row] = P.values[at]
+        write_columns(self.P, 0, self._columns)
 
     @kernel(reorder=True, inline=False)
     def multiply(self, vector: Vector, transpose: bool, product: Vector) -> None:
@@ -142,48 +134,9 @@ class DenseFactors(Factors):
             _dgetrs(PLAIN, size, 1, self._factors, size, self._pivots, dx, size, self._info)
 
 
-class ProgramFactors(Factors):
-    """Those of path following, for a cone program: ``inverse(D) G`` is its Newton matrix, up to signs."""
-
-    _cone_law: ConeLaw
-    _matrix: NewtonMatrix
-    _equations: int
-    _linear: int
-    _regularization: Vector
-    _work: Vector
-
-    def __init__(self, law: ConeLaw, P: Rows, A: Rows, matrix: NewtonMatrix) -> None:
-        super().__init__(law, P, A, _UNPIVOTED_EPSILON)
-        self._cone_law, self._matrix, layout, size = law, matrix, law.layout, matrix.variables
-        self._equations, self._linear = layout.zero - size, layout.linear - size
-        self._regularization, self._work = np.zeros((2, layout.size))
-        self._regularization[:size], self._regularization[size : layout.zero] = self.epsilon, -self.epsilon
-
-    @kernel()
-    def take_values(self) -> None:
-        self._matrix.take_values()
-
-    @kernel(reorder=True, inline=False)
-    def multiply(self, vector: Vector, transpose: bool, product: Vector) -> None:
-        size, z = self._matrix.variables, self._work[self._matrix.variables :]
-        set_multiple(z, -1.0 if transpose else 1.0, vector[size:])
-        self._matrix.products(vector[:size], z, product[:size], product[size:])
-        multiply(product[size:], 1.0 if transpose else -1.0)
-
-    @kernel(inline=False)
-    def factor(self) -> bool:
-        law, cones, size = self._cone_law, self._matrix.cones, self._matrix.variables
-        for at in range(self._equations, len(cones.weights)):
-            largest = _LARGEST_ROW_WEIGHT if at < self._linear else _LARGEST_BLOCK_WEIGHT
-            cones.weights[at] = self.epsilon + min(law.rests[size + at] / law.slopes[size + at], largest)
-        set_multiple(cones.frames, 1.0, law.frames[size:])
-        self._matrix.factor(self._regularization, _LEAST_PIVOT)
-        return True
-
-    @kernel(reorder=True, inline=False)
-    def solve_for_x(self, rhs: Vector, transpose: bool, dx: Vector) -> None:
-        size = self._matrix.variables
-        set_multiple(dx, 1.0, rhs)
-        multiply(dx[size:], 1.0 if transpose else -1.0)
-        self._matrix.solve(dx, dx)
-        multiply(dx[size:], -1.0 if transpose else 1.0)
+@kernel(unroll=False)
+def write_columns(matrix: Rows, first_row: int, columns: Dense) -> None:
+    """Write the stored entries into a dense array's columns, from a row on."""
+    for row in range(len(matrix.pointers) - 1):
+        for at in range(matrix.pointers[row], matrix.pointers[row + 1]):
+            columns[matrix.columns[at], unsigned(first_row + row)] = matrix.values[at]

@@ -71,7 +71,7 @@ def form_of(problem: Any) -> Form:
         return Form(
             lambda: ConeLaw(layout), 0, layout.size, (Term("M", 0),), (Term("q", 0),), (), whole, whole, None
         )
-    from .contact import contact_form  # type: ignore[import-not-found, import-untyped]
+    from .contact import contact_form
 
     return contact_form(problem)
 

@@ -16,8 +16,8 @@ from .factors import Factors
 from .scaled import ScaledData
 
 # Errors are root mean squares in the scaled units. The first is the aim of an exact solution, and below the
-# second a step that gains nothing has met rounding errors.
-_EXACT, _ROUNDING = 1e-15, 1e-12
+# second a step that gains nothing has met rounding errors. A derivative needs no more than that.
+EXACT, ROUNDING = 1e-15, 1e-12
 # Among redundant rows the smoothed solution is decided by terms of the size mu^2, which get these digits.
 _SMOOTHED_ACCURACY = 1e-9
 # Where no point is strictly inside, the error stalls. Below this share of mu, a nearby problem is solved.
@@ -32,7 +32,7 @@ _MOST_EXACT_STEPS, _MOST_SMOOTHED_STEPS = 12, 60
 _MU_FACTOR, _MU_POWER, _LEAST_MU = 0.2, 1.5, 1e-9
 # Where a smoothed solution is not found at once, mu rises to it by this factor, in at most so many trials.
 _CONTINUATION_FACTOR, _MOST_TRIALS = 4.0, 20
-_MOST_REFINEMENTS, _REFINED, _USABLE = 20, 1e-13, 1e-9  # The errors are relative to the right-hand side.
+_MOST_REFINEMENTS, _REFINED, _USABLE = 20, 1e-12, 1e-9  # The errors are relative to the right-hand side.
 
 
 class AffineNewton(Compiled):
@@ -67,10 +67,10 @@ class AffineNewton(Compiled):
         self._remainder, self._correction, self._work = np.zeros((3, len(data.q)))
 
     @kernel(inline=False)
-    def start(self, w: Vector) -> None:
+    def start(self, w: Vector, smoothing: float) -> None:
         """Scale the data, which has been equilibrated, and move to the user's w."""
         data, v = self.data, self.v
-        data.scale(w)
+        data.scale(w, smoothing)
         _divide(w, data.units, v)
         self.factors.multiply(v, False, self._work)
         add_multiple(v, -1.0, self._work)
@@ -88,14 +88,14 @@ class AffineNewton(Compiled):
         self.error = _complete_residual(self.data.q, self.y, self._weights, self._residual)
 
     @kernel()
-    def polish(self) -> bool:
+    def polish(self, goal: float) -> bool:
         """Go on to the exact solution, or else stay.
 
         An answer that meets a tolerance can lie as far as its square root from a kink, or on the wrong side.
         """
         set_multiple(self._kept, 1.0, self.v)
         self.steps_left = _MOST_EXACT_STEPS
-        if self._converge(0.0, _EXACT):
+        if self._converge(0.0, goal):
             return True
         self._return_to(self._kept, 0.0)
         return False
@@ -108,7 +108,7 @@ class AffineNewton(Compiled):
         for _ in range(_MOST_TRIALS):
             set_multiple(self._kept, 1.0, self.v)
             self.steps_left, self._is_factored = _MOST_SMOOTHED_STEPS, False
-            converged = self._converge(mu, max(_EXACT, _SMOOTHED_ACCURACY * min(mu * mu, 1.0)))
+            converged = self._converge(mu, max(EXACT, _SMOOTHED_ACCURACY * min(mu * mu, 1.0)))
             if not (converged or self.error <= _NEARBY * min(mu, 1.0)):
                 self._return_to(self._kept, reached)
                 mu = math.sqrt(reached * mu) if reached else mu / _CONTINUATION_FACTOR**2
@@ -122,11 +122,11 @@ class AffineNewton(Compiled):
     def follow_path(self, most_steps: int) -> None:
         """From any start, follow the smoothed solutions down to mu = 0 (Chen and Harker 1993)."""
         self.steps_left, mu = most_steps, max(1.0, self.error)
-        while mu > _LEAST_MU and self._converge(mu, _MU_FACTOR * mu):
+        while _LEAST_MU < mu < math.inf and self._converge(mu, _MU_FACTOR * mu):
             mu, self._is_factored = min(_MU_FACTOR * mu, mu**_MU_POWER), False
         self.evaluate(0.0)
         if self.steps_left:
-            self.polish()
+            self.polish(EXACT)
 
     @kernel(inline=False)
     def _converge(self, mu: float, goal: float) -> bool:
@@ -145,16 +145,16 @@ class AffineNewton(Compiled):
                 add_multiple(self.v, -length, self.dv)
                 self.evaluate(mu)
                 gains = self.error <= (1.0 - _ARMIJO * length) * before
-                if gains or not (is_newton and mu and before > _ROUNDING and length > _SHORTEST_STEP):
+                if gains or not (is_newton and mu and before > ROUNDING and length > _SHORTEST_STEP):
                     break
                 length *= 0.5
-            if not gains and (mu or not is_newton or before <= _ROUNDING):
+            if not gains and (mu or not is_newton or before <= ROUNDING):
                 self._return_to(self._previous, mu)
-                if is_newton and before > _ROUNDING:
+                if is_newton and before > ROUNDING:
                     return False
-            if before <= _ROUNDING and not self.error < 0.5 * before:
+            if before <= ROUNDING and not self.error < 0.5 * before:
                 return True
-            self._is_factored = self.error <= max(_CONTRACTION * before, _ROUNDING)
+            self._is_factored = self.error <= max(_CONTRACTION * before, ROUNDING)
         return self.error <= goal
 
     @kernel()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._jit import Compiled, kernel
 from ..._linalg.rows import Rows
-from ..._linalg.vectors import fill, set_products
+from ..._linalg.vectors import fill, set_multiple, set_products
 from ..._problems.cone_program import NO_BOUND
 from ..._scaling.ruiz import NO_BLOCKS, ruiz
 from ..._types import Indices, Vector
@@ -20,7 +20,8 @@ _LEAST_SHARE = 1e-3
 class ScaledData(Compiled):
     """The user's w is `units` times ours, and our ``J w + q`` is `row_scale` times theirs.
 
-    Every product of an unknown and its value is `product_scale` times the user's, so one mu serves all.
+    While rows and columns have one balance, every product of an unknown and its value is `product_scale`
+    times the user's, so one mu serves all.
     """
 
     factors: Factors
@@ -30,14 +31,15 @@ class ScaledData(Compiled):
     row_scale: Vector
     product_scale: float
     _primal: int
-    _balance: Vector
+    balance: Vector  # The factors that equilibrate the columns of J, and its rows.
+    row_balance: Vector
     _column_starts: Indices
     _row_starts: Indices
 
     def __init__(self, factors: Factors, q: Vector, parameters: Vector, primal: int) -> None:
         """Its user writes the problem's data into these arrays and those of the factors, before each use."""
         self.factors, self.q, self.parameters, self._primal = factors, q, parameters, primal
-        self.units, self.row_scale, self._balance = np.empty((3, len(q)))
+        self.units, self.row_scale, self.balance, self.row_balance = np.empty((4, len(q)))
         starts, size = factors.law.layout.block_starts, len(factors.P.pointers) - 1
         self._column_starts, self._row_starts = (
             (starts, NO_BLOCKS) if size == len(q) else (NO_BLOCKS, starts - np.uint32(size))
@@ -45,16 +47,17 @@ class ScaledData(Compiled):
 
     @kernel(inline=False)
     def equilibrate(self) -> None:
-        P, A, balance = self.factors.P, self.factors.A, self._balance
+        P, A, balance = self.factors.P, self.factors.A, self.balance
         work = self.units[: len(P.pointers) - 1]
         fill(balance, 1.0)
         ruiz(P, A, work[:0], self._column_starts, self._row_starts, _MOST_PASSES, False, balance, work)
+        set_multiple(self.row_balance, 1.0, balance)
         _bound_vacuous_rows(self.q, self._primal)
 
     @kernel()
     def guess(self, w: Vector, work: Vector) -> None:
         """After `equilibrate`, write the solution for a balanced J that is the identity."""
-        balance, v = self._balance, self.units
+        balance, v = self.balance, self.units
         for row in range(len(v)):
             v[row] = -balance[row] * self.q[row]
         self.factors.law.load(self.parameters, balance)
@@ -62,14 +65,16 @@ class ScaledData(Compiled):
         set_products(w, w, balance)
 
     @kernel(inline=False)
-    def scale(self, w: Vector) -> None:
-        """After `equilibrate`, scale the data in place, for a solution like w."""
-        factors, balance, units, row_scale = self.factors, self._balance, self.units, self.row_scale
-        first, second = _sizes(factors.P, self.q, w, balance, self._primal)
+    def scale(self, w: Vector, smoothing: float) -> None:
+        """After `equilibrate`, scale the data in place, for a solution like w or its smoothed neighbour."""
+        factors, balance, units, row_scale = self.factors, self.balance, self.units, self.row_scale
+        first, second = _sizes(factors.P, self.q, w, balance, self.row_balance, self._primal)
+        growth = max(1.0, math.sqrt(smoothing / first) / math.sqrt(second))
+        first, second = growth * first, growth * second
         # A program's stationarity rows are in the units of its multipliers, and its slacks in those of x.
         for row in range(len(w)):
             units[row] = balance[row] * (first if row < self._primal else second)
-            row_scale[row] = balance[row] / (second if row < self._primal else first)
+            row_scale[row] = self.row_balance[row] / (second if row < self._primal else first)
         self.product_scale = 1.0 / (first * second)
         set_products(self.q, self.q, row_scale)
         factors.P.scale(row_scale, 1.0, units)
@@ -85,17 +90,17 @@ def _bound_vacuous_rows(q: Vector, primal: int) -> None:
 
 
 @kernel(unroll=False)
-def _sizes(P: Rows, q: Vector, w: Vector, balance: Vector, primal: int) -> tuple[float, float]:
+def _sizes(P: Rows, q: Vector, w: Vector, balance: Vector, rows: Vector, primal: int) -> tuple[float, float]:
     """The balanced sizes of the primal unknowns and of the others; one size twice if none is primal."""
     first = second = cost = curvature = 0.0
     least = math.inf  # Of the sizes that the data suggest for the first.
     for row in range(len(w)):
-        size, constant = abs(w[row]) / balance[row], abs(q[row]) * balance[row]
+        size, constant = abs(w[row]) / balance[row], abs(q[row]) * rows[row]
         if row < primal:
             first, cost = max(first, size), max(cost, constant)
             for at in range(P.pointers[row], P.pointers[row + 1]):
                 if P.columns[at] == row:
-                    curvature = max(curvature, abs(P.values[at]) * balance[row] * balance[row])
+                    curvature = max(curvature, abs(P.values[at]) * balance[row] * rows[row])
         else:
             second = max(second, size)
             if constant and q[row] < NO_BOUND:
