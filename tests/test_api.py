@@ -41,12 +41,15 @@ read(path, *, transposed=None)
 resna(FUNC, nabFUNC=None, K=None, el=0, x0=None, y0=None, p0=None, *, PROGRESS='N', tole=1e-08,
     tole_diff=1e-08, eta=0.01, eta_bar=0.001, rho=0.5, sigma=0.4, kappa=0.01, kappa_bar=None,
     kappa_hat=1.0, max_iter=500, seed=0)
-sensitivity(problem, result)
+sensitivity(problem, result, smoothing=0.0)
 solve(problem, *, method=None, start=None, tol=1e-08, max_iter=None, time_limit=None, verbose=False,
     callback=None)
 solve_many(problems, *, client=None, jobs=None, starts=None, **options)
 Solver.update(self, **data)
 Solver.solve(self, *, start=None)
+Solver.solve_batch(self, **data)
+jax.layer(problem, *, smoothing=0.0, **options)
+torch.layer(problem, *, smoothing=0.0, **options)
 plot.convergence(results, *, labels=None, ax=None)
 plot.performance_profile(costs, *, ax=None)
 plot.smoothing_functions(mu=0.5, *, ax=None)
@@ -58,6 +61,8 @@ PINNED = dict(re.findall(r"^([\w.]+)(\(.*\))$", SIGNATURES.replace("\n    ", " "
 def test_signatures(name):
     if name.startswith("plot"):
         pytest.importorskip("matplotlib")
+    if name.endswith(".layer"):
+        pytest.importorskip(name.removesuffix(".layer"))
     signature = inspect.signature(operator.attrgetter(name)(cn))
     parameters = [
         parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()
@@ -69,7 +74,7 @@ def test_names():
     assert sorted(cn.__all__) == sorted(["Status", *(name for name in PINNED if "." not in name)])
     assert [name for name in dir(cn) if not name.startswith("_")] == sorted(cn.__all__)
     modules = [path.stem for path in Path(cn.__file__).parent.iterdir() if path.name[0] not in "._"]
-    assert sorted(modules) == ["cvxpy", "plot", "py", "pyomo"]
+    assert sorted(modules) == ["cvxpy", "jax", "plot", "py", "pyomo", "torch"]
 
 
 def test_the_reference_lists_every_name():
@@ -90,6 +95,7 @@ def test_history_and_sensitivities():
     derivatives = cn.sensitivity(problem, result)
     assert [name for name in dir(derivatives) if not name.startswith("_")] == [
         "differentiable",
+        "differentiable_outputs",
         "forward",
         "reverse",
     ]

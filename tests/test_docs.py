@@ -11,7 +11,7 @@ import conewton as cn
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-EXTRAS = ("cvxpy", "dask", "distributed", "h5py", "jax", "matplotlib", "pyomo")
+EXTRAS = ("cvxpy", "dask", "distributed", "h5py", "jax", "matplotlib", "pyomo", "torch")
 
 
 def blocks(page):
@@ -51,9 +51,9 @@ def test_links_lead_somewhere(page):
             ]
 
 
-@pytest.mark.parametrize("name", [*cn.__all__, "cvxpy", "plot", "pyomo"])
+@pytest.mark.parametrize("name", [*cn.__all__, "cvxpy", "jax", "plot", "pyomo", "torch"])
 def test_examples_in_docstrings(name):
-    if name in ("cvxpy", "plot", "pyomo"):
+    if name in ("cvxpy", "jax", "plot", "pyomo", "torch"):
         pytest.importorskip("matplotlib" if name == "plot" else name)
         public = importlib.import_module(f"conewton.{name}")
     else:

@@ -82,7 +82,7 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name in ("cvxpy", "plot", "pyomo"):
+        if name in ("cvxpy", "jax", "plot", "pyomo", "torch"):
             return _import_module(f".{name}", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module 'conewton' has no attribute {name!r}")

@@ -8,16 +8,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from threadpoolctl import threadpool_limits
 
 from . import _samples
+from ._cones.layout import Cones
 from ._formats.nl.folding import Expressions, fold
 from ._formats.nl.tape import QUANTITY
 from ._formats.read import read_stream
 from ._linalg.symmetric.ldl import SparseLDL
 from ._linalg.symmetric.thread_pool import with_thread_pool
+from ._problems.cone_program import ConeProgram
+from ._problems.friction_contact import FrictionContact
+from ._problems.linear_complementarity import LinearComplementarity
 from ._sensitivity import sensitivity
-from ._solve import run_sample
+from ._solve import Solver, run_sample
 
 # Minimize (x - 1)^2 + exp(x), in AMPL's format.
 _NL = (
@@ -37,6 +42,7 @@ def compile_all(report: Callable[[str], None]) -> None:
         "linear complementarity": partial(_samples.linear_complementarity, _run),
         "nonlinear problems and the published methods": partial(_samples.nonlinear, _run),
         "frictional contact": partial(_samples.contact, _run),
+        "batches and layers": _batches,
         "file readers": _readers,
     }
     with warnings.catch_warnings():
@@ -51,6 +57,21 @@ def _run(problem: Any, changes: dict[str, Any] | None = None, **options: Any) ->
     result = run_sample(problem, changes, **options)
     if changes is not None and result.success:
         sensitivity(problem, result)
+
+
+def _batches() -> None:
+    """Both passes, for each solver and each kind of factors."""
+    ones, identity = np.ones(3), np.eye(3)
+    for problem in (
+        ConeProgram(ones, -identity, ones, Cones(nonneg=3), identity),
+        ConeProgram(ones, -identity, ones, Cones(nonneg=3)),
+        ConeProgram(np.ones(60), -scipy.sparse.eye_array(60), np.ones(60), Cones(nonneg=60)),
+        LinearComplementarity(identity, -ones),
+        FrictionContact(identity, -ones, [0.5]),
+    ):
+        plan = Solver(problem)._batch().call({}).plan
+        x, y, z, solved = plan.solve({}, 1)
+        plan.differentiate({}, (), 0.0, (x, z, solved), (x, y, z))
 
 
 def _threads() -> None:

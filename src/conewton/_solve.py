@@ -4,7 +4,8 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,9 @@ from ._methods.monitor import Monitor, Outcome
 from ._problems.base import Answer, Point, Problem
 from ._result import Iteration, Result, Status
 from ._validation import as_vector
+
+if TYPE_CHECKING:
+    from ._methods.batch.batch import Batch, Solutions
 
 # A method that can go no further is `inaccurate` within this factor of `tol`, and `stalled` beyond it.
 _NEARLY_SOLVED = 1e4
@@ -124,6 +128,7 @@ class Solver:
             )
         self._problem = problem
         self._method = method
+        self._last_batch: Batch | None = None
         self._engine = choose_engine(problem, method)
         self._start = None if start is None else _checked_start(problem._current(), start)
         self._options = _checked_options(
@@ -198,6 +203,29 @@ class Solver:
         if self._options["verbose"]:
             print(f"{result.status}: {result.message}")
         return result
+
+    def solve_batch(self, **data: Any) -> "Solutions":
+        """Solve the current problem with each of many sets of data, each from a cold start.
+
+        The keywords are those of `update`, and a leading axis is a batch. A matrix is a dense array, or the
+        stored values of the problem's sparse one. Returns a named tuple ``x, y, z, solved``, in which a
+        member that is not solved is NaN. The solver's problem and start stay as they are.
+        """
+        return self._batch().solve(data)
+
+    def _batch(self) -> "Batch":
+        from ._methods.batch.batch import Batch
+        from ._methods.batch.plan import Route
+
+        problem, options = self._current(), self._options
+        if self._last_batch is None or self._last_batch.problem is not problem:
+            needs_python = self._method or options["verbose"] or options["callback"]
+            is_plain = not needs_python and options["time_limit"] is None
+            route = Route(
+                partial(solve, method=self._method, **options), options["tol"], options["max_iter"], is_plain
+            )
+            self._last_batch = Batch(problem, route)
+        return self._last_batch
 
     def _current(self) -> Problem:
         problem = self._problem._current()

@@ -25,6 +25,7 @@ class Factors(Compiled):
     basis: Dense  # J'. Its rows from `count` on span the moves that keep the working rows as they are.
     triangle: Dense  # R'.
     count: int
+    is_definite: bool  # Whether H is P.
     work: float  # Multiplications so far, roughly.
     # For the row a in hand: J'a, and how -x and the working rows' -z change with its multiplier.
     image: Vector
@@ -39,7 +40,7 @@ class Factors(Compiled):
     @kernel(unroll=False)
     def factor(self, P: Rows, curvatures: Vector) -> None:
         """Empty the working set: J' becomes the inverse of H's Cholesky factor, a row at a time."""
-        basis, image, self.count = self.basis, self.image, 0
+        basis, image, self.count, self.is_definite = self.basis, self.image, 0, True
         for row in range(len(basis)):
             pivot, new = 0.0, basis[row]
             for at in range(P.pointers[row], P.pointers[row + 1]):
@@ -47,7 +48,7 @@ class Factors(Compiled):
             self._project(P, row, row)
             pivot -= dot(image[:row], image)
             if not pivot > _NO_PIVOT * curvatures[row]:
-                pivot = _PROXIMAL_PIVOT * curvatures[row]
+                pivot, self.is_definite = _PROXIMAL_PIVOT * curvatures[row], False
             fill(new, 0.0)
             self.work += 0.5 * row * add_rows(basis, 0, row, image, new, True)
             new[row] = -1.0

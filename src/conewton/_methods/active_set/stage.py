@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._linalg.rows import Rows
 from ..._problems.base import Answer, Point
 from ..._problems.cone_program import ConeProgram
 from ..._types import Matrix
@@ -21,6 +22,18 @@ _NOTHING = np.zeros(0)
 
 def try_active_set(context: Context) -> None:
     context.kept(_Attempts).run(context.problem, context.start, context.monitor)
+
+
+def budget_for(P: Rows, A: Rows) -> float:
+    """The most work of an attempt, or 0 if a cold solve by the path should cost less.
+
+    Both costs are in this method's multiplications, and are fits to the times of sparse and dense programs.
+    """
+    size, rows, curved = len(P.pointers) - 1, len(A.pointers) - 1, len(P.values)
+    general = 1.4e6 + 1e4 * (size + rows) + 700.0 * (curved + len(A.values)) + curved**1.5
+    return (
+        min(_PATIENCE * general, _MOST_WORK) if curved and 2.0 * size**3 <= min(general, _MOST_WORK) else 0.0
+    )
 
 
 class _Attempts:
@@ -50,21 +63,14 @@ class _Attempts:
             )
 
     def _take_matrices(self, problem: ConeProgram) -> None:
-        """Compare the costs of a cold solve by this method and by the path, in this method's multiplications.
-
-        Both are fits to the times of sparse and of dense programs.
-        """
-        size, self._budget = len(problem.c), 0.0
-        if (own := 2.0 * size**3) > _MOST_WORK:
+        self._budget = 0.0
+        if 2.0 * len(problem.c) ** 3 > _MOST_WORK:  # Large matrices are not even read.
             return
         P, A = problem._rows()
-        curved = len(P.values)
-        general = 1.4e6 + 1e4 * (size + len(problem.b)) + 700.0 * (curved + len(A.values)) + curved**1.5
-        if not curved or own > general:
+        self._budget = budget_for(P, A)
+        if not self._budget:
             self._steps = None
-            return
-        self._budget = min(_PATIENCE * general, _MOST_WORK)
-        if self._steps is not None:
+        elif self._steps is not None:
             self._steps.take_matrices(P, A, self._budget)
 
     def _attempt(self, problem: ConeProgram, start: Point | None, monitor: Monitor) -> None:
