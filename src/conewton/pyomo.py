@@ -26,6 +26,8 @@ from ._result import Status
 require("pyomo.environ", extra="pyomo", purpose="conewton.pyomo")
 
 from pyomo.common.enums import ObjectiveSense
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import (
     OptSolver,
@@ -96,15 +98,19 @@ class _ConeNewton(OptSolver):  # type: ignore[misc]
         if checked.objno is not None:
             raise ValueError("objno is for AMPL; in Pyomo, deactivate the other objectives")
         began, memory = time.perf_counter(), Memory.of(model)
-        instance = memory.instance(model, checked.pairing)
+        with PauseGC():  # As in Pyomo's writer: a collection would walk the whole model, again and again.
+            instance = memory.instance(model, checked.pairing)
         outcome = solve_model(instance.model, checked, memory.session)
         if tee:
             print(outcome.message)
         results = _results(instance, outcome)
         results.problem.name, results.solver.time = model.name, time.perf_counter() - began
-        if load_solutions:
-            model.model().solutions.load_from(results)
-            results.solution.clear()
+        with PauseGC():
+            imported = dict(active_import_suffix_generator(model.model()))
+            _add_solution(results, instance, outcome, with_duals="dual" in imported or not load_solutions)
+            if load_solutions:
+                model.model().solutions.load_from(results)
+                results.solution.clear()
         return results
 
 
@@ -156,20 +162,22 @@ def _results(instance: Instance, outcome: Outcome) -> Any:
     solver.name, solver.id, solver.iterations = "conewton", outcome.code, outcome.iterations
     solver.message = outcome.message.replace("\n", "; ")
     solver.status = SolverStatus.ok if outcome.status == Status.SOLVED else SolverStatus.warning
-    solver.termination_condition, status = _ENDINGS[outcome.status]
-    if outcome.x is None or outcome.duals is None or outcome.reduced_costs is None:
-        return results
-    solution, symbols = Solution(), SymbolMap()
-    solution.status = status
-    values = zip(instance.variables, outcome.x.tolist(), outcome.reduced_costs.tolist(), strict=True)
-    for index, (variable, value, cost) in enumerate(values):
-        if not instance.is_ours(variable):
-            symbols.addSymbol(variable, f"v{index}")
-            solution.variable[f"v{index}"] = {"Value": value, "Rc": cost}
-    for index, (row, dual) in enumerate(zip(instance.rows, outcome.duals.tolist(), strict=True)):
-        if not row.is_ours:
-            symbols.addSymbol(row.source, f"c{index}")
-            solution.constraint[f"c{index}"] = {"Dual": dual}
-    results.solution.insert(solution)
-    results._smap = symbols
+    solver.termination_condition = _ENDINGS[outcome.status][0]
     return results
+
+
+def _add_solution(results: Any, instance: Instance, outcome: Outcome, *, with_duals: bool) -> None:
+    if outcome.x is None or outcome.duals is None or outcome.reduced_costs is None:
+        return
+    solution, results._smap = Solution(), SymbolMap()
+    solution.status = _ENDINGS[outcome.status][1]
+    x, costs, duals = outcome.x.tolist(), outcome.reduced_costs.tolist(), outcome.duals.tolist()
+    columns = {
+        f"v{at}": at for at, variable in enumerate(instance.variables) if not instance.is_ours(variable)
+    }
+    rows = {f"c{at}": at for at, row in enumerate(instance.rows) if not row.is_ours} if with_duals else {}
+    results._smap.addSymbols([(instance.variables[at], symbol) for symbol, at in columns.items()])
+    results._smap.addSymbols([(instance.rows[at].source, symbol) for symbol, at in rows.items()])
+    solution.variable.update({symbol: {"Value": x[at], "Rc": costs[at]} for symbol, at in columns.items()})
+    solution.constraint.update({symbol: {"Dual": duals[at]} for symbol, at in rows.items()})
+    results.solution.insert(solution)

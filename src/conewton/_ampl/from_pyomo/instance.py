@@ -1,6 +1,7 @@
 """A translation with the model's present numbers: parameters, fixed values, bounds and the start."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -55,11 +56,11 @@ class Instance:
         self._slack_rows = {id(slack): translation.rows[row] for slack, row in translation.slacks}
 
         size = len(self.columns)
-        bounds = np.array([variable.bounds for variable in self.variables], np.float64)
+        bounds = np.array([*chain.from_iterable(each.bounds for each in self.variables)], np.float64)
         stated = self._ranges(self.pairs)
         self.model = model = Model(
             Functions(tape, size, size + self.trees),
-            _with_infinity(np.fmax(bounds[:, 0], -np.inf), np.fmin(bounds[:, 1], np.inf)),
+            _with_infinity(np.fmax(bounds[::2], -np.inf), np.fmin(bounds[1::2], np.inf)),
             self.inputs[self.columns],
             size + self.trees[: len(kept)],
             Range(ranges.lower[kept], ranges.upper[kept]),

@@ -8,13 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
-from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.mpec import Complementarity
 
 from ..._formats.lines import escaped
 from ..._formats.nl.model import listed
-from .trees import Difference, Trees
+from ..._formats.nl.tape import CONSTANT
+from .trees import VARIABLE, Difference, Trees, kind_of
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, Complementarity)
 # Until pyomo.dae has discretized a model, these would be taken for unrelated variables and expressions.
@@ -121,6 +121,7 @@ class Translation:
         for constraint in constraints:
             lower, body, upper = constraint.to_bounded_expression()
             if not hasattr(constraint, "_complementarity"):
+                self._watch(lower, upper)
                 self._add_row(lower, body, upper, constraint)
                 continue
             # The user has applied mpec.nl, which marks its rows like this.
@@ -141,7 +142,11 @@ class Translation:
         elif isinstance(second, EqualityExpression):
             self._add_equation(second, first, condition)
         else:
-            other, own = sorted((_side(first, condition), _side(second, condition)), key=self._fitness)
+            other, own = _side(first, condition), _side(second, condition)
+            if other.bounds > own.bounds or (
+                other.bounds == own.bounds and self._fitness(other) > self._fitness(own)
+            ):
+                other, own = own, other
             has_lower = own.lower is not None
             if own.bounds + other.bounds != 2:
                 other, own = sorted(
@@ -163,13 +168,15 @@ class Translation:
         if isinstance(other, EqualityExpression):
             self._add_row(0.0, Difference(other.args), 0.0, condition, is_ours=True)
         elif isinstance(other, RelationalExpression):
-            self._add_row(*_side(other, condition)[:3], condition, is_ours=True)
+            side = _side(other, condition)
+            self._watch(side.lower, side.upper)
+            self._add_row(*side[:3], condition, is_ours=True)
 
-    def _fitness(self, side: _Side) -> tuple[int, bool, bool]:
+    def _fitness(self, side: _Side) -> tuple[bool, bool]:
         """How well a side serves as the condition's variable. In GAMS only a variable does, fixed or not."""
         is_variable = _is_variable(side.body)
         is_constant = (is_variable or self.pairing != "gams") and _freedom(side.body) < _FREE
-        return side.bounds, is_constant, is_variable and id(side.body) not in self.pairs
+        return is_constant, is_variable and id(side.body) not in self.pairs
 
     def _takes_own_lower_bound(self, own: _Side, other: _Side, condition: Any) -> bool:
         """For a bare variable in a condition that lacks bounds: whether its row is to be nonnegative."""
@@ -185,13 +192,14 @@ class Translation:
     def _pair(self, side: _Side, body: Any, source: Any) -> None:
         lower, partner, upper = side[:3]
         self._watch(lower, upper)
-        if _freedom(partner) < _FREE:
+        is_variable = _is_variable(partner)
+        if partner.fixed if is_variable else _freedom(partner) < _FREE:
             self._watch(partner)
             self.constant_partners.append(
                 Partner(self._add_row(None, body, None, source), lower, partner, upper)
             )
             return
-        if not _is_variable(partner) or id(partner) in self.pairs:
+        if not is_variable or id(partner) in self.pairs:
             partner = self._slack_for(partner, source)
         self.trees.place(partner)
         self.pairs[id(partner)] = Partner(self._add_row(None, body, None, source), lower, partner, upper)
@@ -205,14 +213,13 @@ class Translation:
         return slack
 
     def _add_row(self, lower: Any, body: Any, upper: Any, source: Any, is_ours: bool = False) -> int:
-        self._watch(lower, upper)
         self.rows.append(Row(self.trees.add(body), lower, upper, source, is_ours))
         return len(self.rows) - 1
 
     def _watch(self, *terms: Any) -> None:
         """A term that is constant only while its variables stay fixed gets a tree, which lists them."""
         for term in terms:
-            if term is not None and is_potentially_variable(term):
+            if term is not None and kind_of(term) != CONSTANT and term.is_potentially_variable():
                 self.trees.add(term)
 
 
@@ -238,18 +245,19 @@ def _side(part: Any, condition: Any) -> _Side:
 
 
 def _is_variable(term: Any) -> bool:
-    return is_potentially_variable(term) and term.is_variable_type()
+    return kind_of(term) == VARIABLE
 
 
 def _freedom(term: Any) -> int:
-    if isinstance(term, Difference):
-        return _FREE
+    if kind_of(term) == CONSTANT:
+        return _CONSTANT
     pending, freedom = [term], _CONSTANT
     while pending:  # Pyomo's is_fixed would walk the whole expression.
-        if is_potentially_variable(part := pending.pop()):
+        kind = kind_of(part := pending.pop())
+        if kind == VARIABLE and not part.fixed:
+            return _FREE
+        if kind == VARIABLE:
             freedom = _FIXED
-            if not part.is_variable_type():
-                pending.extend(part.args)
-            elif not part.fixed:
-                return _FREE
+        elif kind != CONSTANT:
+            pending += getattr(part, "args", ())
     return freedom

@@ -13,6 +13,7 @@ from pyomo.core.expr import numeric_expr, relational_expr
 from ..._formats.nl import tape as codes
 from ..._formats.nl.folding import Expressions
 from ..._formats.nl.model import listed
+from ..._formats.nl.tape import CONSTANT
 from ..._types import Vector
 
 
@@ -23,11 +24,11 @@ class Difference(NamedTuple):
 
 
 # Kinds of nodes beyond the tape's operations. While trees are collected, the first three mark leaves.
-_VARIABLE, _PARAMETER, _NAMED, _FUNCTION, _INEQUALITY, _RANGE = range(codes.QUANTITY + 1, codes.QUANTITY + 7)
+VARIABLE, _PARAMETER, _NAMED, _FUNCTION, _INEQUALITY, _RANGE = range(codes.QUANTITY + 1, codes.QUANTITY + 7)
 _KINDS_OF_BASES = {
     Difference: codes.SUBTRACT,
-    numbers.Real: codes.CONSTANT,
-    np.bool_: codes.CONSTANT,
+    numbers.Real: CONSTANT,
+    np.bool_: CONSTANT,
     expr.SumExpression: codes.ADD,
     expr.ProductExpression: codes.MULTIPLY,
     expr.DivisionExpression: codes.DIVIDE,
@@ -60,21 +61,18 @@ class Trees:
         self.variables: list[Any] = []
         self.parameters: list[Any] = []
         self.named: list[Any] = []
-        self._lists = {_VARIABLE: self.variables, _PARAMETER: self.parameters, _NAMED: self.named}
+        self._lists = {VARIABLE: self.variables, _PARAMETER: self.parameters, _NAMED: self.named}
         self._places: dict[int, int] = {}  # By the id of a leaf, its place in its list.
-        self._operations: list[int] = []
-        self._numbers: list[float] = []
+        self._nodes: list[float] = []
         self._ends: list[int] = []
 
     def add(self, term: Any) -> int:
         """The number of its tree, among those that are added."""
-        operations, numbers = self._postfix(term)
-        self._operations += operations
-        self._numbers += numbers
-        self._ends.append(len(self._numbers))
+        self._nodes += self._postfix(term)
+        self._ends.append(len(self._nodes))
         return len(self._ends) - 1
 
-    def place(self, leaf: Any, kind: int = _VARIABLE) -> int:
+    def place(self, leaf: Any, kind: int = VARIABLE) -> int:
         if (place := self._places.get(id(leaf))) is None:
             place = self._places[id(leaf)] = len(self._lists[kind])
             self._lists[kind].append(leaf)
@@ -84,19 +82,17 @@ class Trees:
         """The trees of the `named` expressions, each after those that it uses, and then the added ones."""
         parts = [self._postfix(each.expr) for each in self.named]  # The list grows meanwhile.
         uses = {
-            place: [int(number) for operation, number in zip(*part, strict=True) if operation == _NAMED]
+            place: [int(part[at - 1]) for at in range(1, len(part), 2) if part[at] == _NAMED]
             for place, part in enumerate(parts)
         }
         order = list(TopologicalSorter(uses).static_order())
-        operations = np.array(
-            [code for place in order for code in parts[place][0]] + self._operations, np.uint8
-        )
-        numbers = np.array([each for place in order for each in parts[place][1]] + self._numbers, np.float64)
-        ends = np.cumsum([0] + [len(parts[place][0]) for place in order], dtype=np.int64)
+        nodes = np.array([entry for place in order for entry in parts[place]] + self._nodes, np.float64)
+        numbers, operations = nodes[::2].copy(), nodes[1::2].astype(np.uint8)
+        ends = np.cumsum([0] + [len(parts[place]) for place in order], dtype=np.int64)
         is_named, size = operations == _NAMED, len(self.variables) + len(self.parameters)
         numbers[operations == _PARAMETER] += len(self.variables)
         numbers[is_named] = size + np.argsort(order)[numbers[is_named].astype(np.int64)]
-        roots = np.append(ends[1:], ends[-1] + np.array(self._ends, np.int64)) - 1
+        roots = np.append(ends[1:], ends[-1] + np.array(self._ends, np.int64)) // 2 - 1
         return Expressions(np.minimum(operations, codes.QUANTITY), numbers, roots)
 
     def inputs(self) -> Vector:
@@ -107,42 +103,46 @@ class Trees:
         values = np.array([variable.value for variable in self.variables], np.float64)
         return np.append(values, values_of(self.parameters))
 
-    def _postfix(self, term: Any) -> tuple[list[int], list[float]]:
-        """Each node is listed before its operands, last one first. That is postfix order, backwards."""
-        operations: list[int] = []
-        numbers: list[float] = []
-        pending = [term]
+    def _postfix(self, term: Any) -> list[float]:
+        """The number and the operation of each node, in one flat list.
+
+        Each node is listed before its operands, last one first. That is postfix order, backwards.
+        """
+        nodes: list[float] = []
+        pending, places = [term], self._places
         while pending:
-            node, number = pending.pop(), 0.0
+            node = pending.pop()
             if (kind := _KINDS.get(node.__class__)) is None:
-                kind = _KINDS[node.__class__] = _kind_of(node)
-            if kind == codes.CONSTANT:
-                number = node
+                kind = kind_of(node)
+            if kind == CONSTANT:
+                nodes += kind, node
+            elif VARIABLE <= kind <= _NAMED:
+                nodes += kind, places.get(id(node)) or self.place(node, kind)
             elif kind in _LISTS:
-                operands = node.args or (0.0,)
-                pending += operands
-                operations += [kind] * (len(operands) - 1)
-                numbers += [number] * (len(operands) - 1)
-                continue
-            elif kind < codes.CONSTANT:
-                pending += node.args
-            elif kind <= _NAMED:
-                number = self.place(node, kind)
+                pending += (operands := node.args or (0.0,))
+                nodes += (kind, 0) * (len(operands) - 1)
             else:
-                kind, operands = _restated(node, kind)
+                kind, operands = (kind, node.args) if kind < CONSTANT else _restated(node, kind)
                 pending += operands
-            operations.append(kind)
-            numbers.append(number)
-        return operations[::-1], numbers[::-1]
+                nodes += kind, 0
+        nodes.reverse()
+        return nodes
 
 
-def _kind_of(node: Any) -> int:
+def kind_of(node: Any) -> int:
+    """An operation of the tape, or one of the kinds above. It depends on the class alone."""
+    if (kind := _KINDS.get(node.__class__)) is None:
+        kind = _KINDS[node.__class__] = _classified(node)
+    return kind
+
+
+def _classified(node: Any) -> int:
     for base, kind in _KINDS_OF_BASES.items():
         if isinstance(node, base):
             return kind
     if node is None or isinstance(node, str | complex):  # As in a named expression that was never set.
         raise ValueError(f"an expression holds {node!r:.40}, which is not a real number")
-    return _VARIABLE if node.is_variable_type() else _NAMED if node.is_named_expression_type() else _PARAMETER
+    return VARIABLE if node.is_variable_type() else _NAMED if node.is_named_expression_type() else _PARAMETER
 
 
 def _restated(node: Any, kind: int) -> tuple[int, Iterable[Any]]:
@@ -164,4 +164,7 @@ def values_of(terms: Iterable[Any], absent: float = math.nan) -> Vector:
         except (ArithmeticError, TypeError, ValueError):
             return math.nan
 
-    return np.array([absent if term is None else value_of(term) for term in terms], np.float64)
+    known = (absent if term is None else term for term in terms)
+    return np.array(
+        [term if term.__class__ in (float, int) else value_of(term) for term in known], np.float64
+    )
