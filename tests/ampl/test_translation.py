@@ -198,6 +198,17 @@ def test_under_gams_pairing_a_bare_variable_brings_its_bounds():
     assert solve(model, pairing="gams") == "optimal" and model.rent.value == approx(0, abs=1e-8)
 
 
+def test_an_outage_overrides_a_least_output_and_leaves_the_other_rows():
+    model = market()
+    model.q[0].setlb(1)
+    model.rent = pyo.Var()
+    model.limit = Complementarity(expr=complements(model.q[0] <= 5, model.rent >= 0))
+    model.demand.set_value(12 / model.p + model.rent)
+    model.q[0].fix(0, skip_validation=True)
+    assert solve(model, pairing="gams") == "optimal"
+    assert (model.p.value, model.rent.value) == approx((6, 0), abs=1e-7)
+
+
 def test_refusals_name_the_part():
     from pyomo.dae import ContinuousSet, DerivativeVar
 

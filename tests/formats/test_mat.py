@@ -156,6 +156,8 @@ def test_empty_parts(read):
         (without(SEDUMI, "c"), "c is missing"),
         (without(QP, "u"), "u is missing"),
         (QP | {"lb": np.zeros(2)}, "lb is no part of the QP layout"),
+        (LP | {"osense": -1.0}, "osense is no part of the LP layout"),
+        (SEDUMI | {"z0": 3.0}, "z0 is no part of the SeDuMi layout"),
         (QP | {"l": np.full(4, np.nan)}, r"l\[0\] is NaN"),
         (QP | {"l": np.full(4, np.inf)}, r"l\[0\] is inf, a bound that nothing can meet"),
         (QP | {"q": np.ones(3)}, r"A has shape \(4, 2\), but l has 4 entries and q has 3"),

@@ -10,7 +10,7 @@ from ..._formats.lines import escaped
 from ..._formats.nl.folding import fold
 from ..._formats.nl.functions import Functions
 from ..._formats.nl.model import Model, Names, Pairs, Range, listed
-from ..._formats.nl.parser import NO_BOUND
+from ..._problems.cone_program import NO_BOUND
 from ..._types import Integers
 from .translation import Partner, Row, Translation
 from .trees import values_of
@@ -116,6 +116,8 @@ class Instance:
         if discrete := {key for key, variable in by_domain.items() if not variable.is_continuous()}:
             names = listed(each.name for each in self.variables if id(each.domain) in discrete)
             raise ValueError(f"integer variables are not supported: {names}")
+        if self.translation.pairing == "gams":  # There, fixing replaces the bounds.
+            return
         for variable in self.translation.trees.variables:
             if variable.fixed and variable.value is not None:
                 (lower, upper), value = variable.bounds, variable.value

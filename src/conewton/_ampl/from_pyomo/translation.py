@@ -90,6 +90,7 @@ class Translation:
         # Variables of ours, each with the row that makes it equal an expression.
         self.slacks: list[tuple[Any, int]] = []
         self._scratch: Any = None
+        self._taken: set[int] = set()  # The ids of all partners.
         self._bounds_read: list[tuple[Any, Any]] = []
         self.objective = next(iter(components.objectives), None)
         self.objective_tree = None if self.objective is None else self.trees.add(self.objective.expr)
@@ -173,10 +174,10 @@ class Translation:
             self._add_row(*side[:3], condition, is_ours=True)
 
     def _fitness(self, side: _Side) -> tuple[bool, bool]:
-        """How well a side serves as the condition's variable. In GAMS only a variable does, fixed or not."""
-        is_variable = _is_variable(side.body)
-        is_constant = (is_variable or self.pairing != "gams") and _freedom(side.body) < _FREE
-        return is_constant, is_variable and id(side.body) not in self.pairs
+        """How well a side serves as the condition's variable. In GAMS each does once, fixed or not."""
+        is_available = _is_variable(side.body) and id(side.body) not in self._taken
+        is_constant = _freedom(side.body) < _FREE
+        return (is_available, is_constant) if self.pairing == "gams" else (is_constant, is_available)
 
     def _takes_own_lower_bound(self, own: _Side, other: _Side, condition: Any) -> bool:
         """For a bare variable in a condition that lacks bounds: whether its row is to be nonnegative."""
@@ -192,6 +193,7 @@ class Translation:
     def _pair(self, side: _Side, body: Any, source: Any) -> None:
         lower, partner, upper = side[:3]
         self._watch(lower, upper)
+        self._taken.add(id(partner))
         is_variable = _is_variable(partner)
         if partner.fixed if is_variable else _freedom(partner) < _FREE:
             self._watch(partner)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._problems.cone_program import NO_BOUND
 from ..._types import Integers, Vector
 from ..limits import check_declared
 from ..lines import quoted
@@ -15,8 +16,6 @@ from .expressions import EXTERNAL, Trees
 from .functions import Functions
 from .model import Model, Pairs, Range
 from .source import Source, TextSource
-
-NO_BOUND = 1e20
 
 _SEGMENTS = {"C": "i", "O": "ii", "V": "iii", "J": "ii", "G": "ii", "S": "iis", "r": "", "b": ""}
 _SEGMENTS |= dict.fromkeys("xdk", "i")

@@ -13,6 +13,10 @@ from ..._types import Integers, Vector
 from .functions import Combination, selection
 from .model import Model, Names, Range, listed
 
+# Slopes are taken this share of a variable's size from the start, and at most this share of its range.
+_SHIFTS, _LARGEST_SHIFT = (0.01, 0.02), 0.25
+_STEEPEST = 1e100  # An infinite slope counts as this, so that products of two stay finite.
+
 
 def loose_parts(model: Model) -> tuple[Integers, Integers]:
     """The equations that no variable is paired with, and the variables that are in need of one."""
@@ -117,11 +121,11 @@ def _sparse_jacobian(rows: Combination, x: Vector) -> Any:
 
 def _slopes_near(bodies: Combination, x: Vector, box: Range) -> Any:
     """The Jacobian a little inside the bounds, where few entries vanish by chance."""
-    shift = np.random.default_rng(0).uniform(0.01, 0.02, len(x)) * np.maximum(np.abs(x), 1.0)
-    shift = np.minimum(shift, 0.25 * box.upper - 0.25 * box.lower)
+    shift = np.random.default_rng(0).uniform(*_SHIFTS, len(x)) * np.maximum(np.abs(x), 1.0)
+    shift = np.minimum(shift, _LARGEST_SHIFT * box.upper - _LARGEST_SHIFT * box.lower)
     near = np.where(x + 2.0 * shift <= box.upper, x + shift, x - shift)
     slopes = _sparse_jacobian(bodies, near)
-    slopes.data = np.clip(np.nan_to_num(slopes.data, nan=1.0), -1e100, 1e100)
+    slopes.data = np.clip(np.nan_to_num(slopes.data, nan=1.0), -_STEEPEST, _STEEPEST)
     slopes.eliminate_zeros()
     return slopes
 
