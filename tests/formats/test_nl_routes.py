@@ -75,3 +75,10 @@ def test_a_model_with_unpaired_rows_can_be_pickled():
     text = nl_text(1, 2, 0, "C0|n-1|C1|n0|r|5 1 1|1 5|b|2 0|J0 1|0 1|J1 1|0 1")
     for model in (text, EQUILIBRIUM):
         assert cn.solve(pickle.loads(pickle.dumps(problem_of(model)))).success
+
+
+@pytest.mark.parametrize(("large", "cross", "small"), [(1e12, 0, -1), (1, 2.00001, 1), (1e12, 1, 0)])
+def test_a_saddle_is_not_taken_for_convex_however_slight(large, cross, small):
+    objective = f"o54|3|o2|n{large}|o5|v0|n2|o2|n{cross}|o2|v0|v1|o2|n{small}|o5|v1|n2"
+    problem = problem_of(nl_text(2, 0, 1, f"O0 0|{objective}|x1|1 0.5|b|0 -1 1|0 -1 1"))
+    assert "convex" not in {entry.phase for entry in cn.solve(problem, max_iter=3).history}

@@ -1,5 +1,6 @@
 """Frictional contact problems in the HDF5 format of FCLIB (Acary, Bremond, Koziara and Perignon)."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,16 @@ def read_fclib(file: Any, transposed: bool | None = None) -> FrictionContact:
     if rolling:
         friction["mu_rolling"] = vectors.coefficients("mu_r", len(friction["mu"]))
     size, dimension = rows * len(friction["mu"]), 2 + allowed.index(rows)
+    jointed = None
     with np.errstate(all="ignore"):
         if "local" in form:
             W, q = _local_form(group, size, rows)
+            # Of the two contacts that stand for an equation, the first has the row of its joint.
+            if joints := (len(q) - size) // (2 * rows):
+                kept = np.append(np.arange(size, len(q), 2 * rows), np.arange(size))
+                jointed = FrictionContact(
+                    W[kept][:, kept], q[kept], dimension=dimension, joints=joints, **friction
+                )
         else:
             M, H, f, w = _global_form(group, size)
             if not (group.has("G") and len(b := vectors.vector("b"))):
@@ -46,9 +54,14 @@ def read_fclib(file: Any, transposed: bool | None = None) -> FrictionContact:
                     raise ValueError(f"{form}/{error}") from None
             G = group.group("G").matrix(len(f), len(b))
             W, q = condense_global(M, H, G, f, w, b, group.path, group.budget)
+            with contextlib.suppress(ValueError):  # M may be regular only together with G.
+                whole = M, scipy.sparse.hstack([G, H]), f, np.append(b, w)
+                jointed = FrictionContact.from_global(*whole, dimension=dimension, joints=len(b), **friction)
         # Equations that could not be eliminated have become further contacts, without friction.
         friction = {name: np.pad(mu, (0, (len(q) - size) // rows)) for name, mu in friction.items()}
-        return FrictionContact(W, q, dimension=dimension, **friction)
+        problem = FrictionContact(W, q, dimension=dimension, **friction)
+    problem._jointed = jointed
+    return problem
 
 
 def _local_form(group: "_Group", size: int, rows: int) -> tuple[Sparse, Vector]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
+from ..._problems.convexity import is_semidefinite
 from ..._result import Status
 from ..stages import Context
 
-# The two tests weigh errors differently. If the answer fails on the user's program, the steps go on.
+# The two tests weigh errors differently. If the answer fails the user's, the steps go on.
 _SHARES_OF_TOL = (0.5, 0.001)
 _MOST_STEPS = 500
 
@@ -18,6 +19,8 @@ def as_cone_program(problem: Any, size: int) -> ConeProgram | None:
     """Its x, y and z are those of the problem. None if it is not convex, or a constant is not finite."""
     origin = np.zeros(size)
     P = problem.hess(origin, np.zeros(problem.cones.size))
+    if not is_semidefinite(P):
+        return None
     try:
         program = ConeProgram(
             problem.grad(origin),
@@ -40,8 +43,7 @@ def solve_convex(context: Context) -> None:
         return
     monitor.record(start)
     # A guess without multipliers is no better than the cold start.
-    last = None if start.z is None else start
-    states: dict[type, Any] = {}
+    last, states = None if start.z is None else start, dict[type, Any]()
     for share in _SHARES_OF_TOL:
         nested = monitor.nested(program, share * monitor.tol, _MOST_STEPS, lambda x: x)
         try:
@@ -56,3 +58,4 @@ def solve_convex(context: Context) -> None:
         monitor.confirm()
         if status != Status.SOLVED:
             return
+        context.start = last  # It leaves the next stage little to do.
