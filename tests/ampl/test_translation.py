@@ -235,3 +235,22 @@ def test_refusals_name_the_part():
     assert "a side of run[0]" in refusal(lambda m: m.cap.set_value(np.nan))
     assert "imports is fixed at 0, outside its bounds" in refusal(lambda m: m.imports.setlb(1))
     assert "fixing q[0] drops it" in refusal(lambda m: m.q[0].fix(3))
+
+
+def test_a_linear_model_with_many_solutions_stays_near_its_start_and_says_so():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=30), pyo.Var(initialize=40)
+    model.first = Complementarity(expr=complements(model.x >= 0, model.x >= model.y))
+    model.second = Complementarity(expr=complements(model.y >= 0, model.y >= model.x))
+    assert "not be locally unique" in pyo.SolverFactory("conewton").solve(model).solver.message
+    assert model.x.value == approx(model.y.value) and 25 < model.x.value < 45
+
+
+def test_a_second_solve_with_an_objective_and_conditions_starts_on_its_branch():
+    model = pyo.ConcreteModel()
+    model.x, model.y, model.goal = pyo.Var(), pyo.Var(), pyo.Param(initialize=2, mutable=True)
+    model.either = Complementarity(expr=complements(model.x >= 0, model.y >= 0))
+    model.miss = pyo.Objective(expr=(model.x - 1) ** 2 + (model.y - model.goal) ** 2)
+    assert solve(model) == "optimal"
+    first = model.miss()
+    assert solve(model) == "optimal" and model.miss() == approx(first)

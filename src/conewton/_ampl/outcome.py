@@ -109,7 +109,7 @@ class _Attempt:
         elif isinstance(problem, FileProgram):
             outcome = self._optimum(problem)
         else:
-            result = self._solve(problem)
+            result = self._solve(problem, self._session.solution_at(model.start))
             outcome = self._at_optimum(result, *problem._duals(result))
         is_failure = outcome.status in (Status.STALLED, Status.INACCURATE)
         if self._conflict or (is_failure and self._finds_conflict()):

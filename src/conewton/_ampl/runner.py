@@ -34,7 +34,8 @@ class Session:
 
     def solution_at(self, x: Vector) -> Result | None:
         """The last solution, with its multipliers, unless the user has set other values since."""
-        return self.solution if self.solution is not None and np.array_equal(self.solution.x, x) else None
+        last = self.solution
+        return last if last is not None and np.array_equal(last.x[: len(x)], x) else None
 
 
 class Runner:

@@ -23,7 +23,7 @@ from ..stages import Context
 
 # A row of the box problem is a row here plus a multiplier, and each has its own error.
 _SHARE_OF_TOL = 0.25
-# The linear route ends in the box's own stages, which need not have their turn twice.
+# Paths that take longer are on a problem that is not monotone, for which the next stages are made.
 _MOST_STEPS = 300
 
 
