@@ -314,13 +314,7 @@ _FEASIBILITY = Stage(
     "The feasible set as a cone program, for a certificate",
     subroute=_PATHS,
 )
-_LINEAR_COMPLEMENTARITY = (
-    Stage(
-        "pivoting",
-        "pivoting.linear:pivot_first",
-        "Up to 1,000 rows on the orthant, with a dense basis: Lemke's method, which needs no monotonicity",
-        _pivots_first,
-    ),
+_COMPLEMENTARITY_PATHS = (
     _WARM_STEPS._replace(applies=_may_start_warm),
     _WARM_PATH._replace(
         home="interior_point.complementarity_path:follow_warm", applies=_may_start_warm, subroute=_PATHS
@@ -353,6 +347,15 @@ _LINEAR_COMPLEMENTARITY = (
         "Where units are far apart: path following with pivoted factors and componentwise errors",
         _may_be_monotone,
     ),
+)
+_LINEAR_COMPLEMENTARITY = (
+    Stage(
+        "pivoting",
+        "pivoting.linear:pivot_first",
+        "Up to 1,000 rows on the orthant, with a dense basis: Lemke's method, which needs no monotonicity",
+        _pivots_first,
+    ),
+    *_COMPLEMENTARITY_PATHS,
     _STARTS._replace(
         stages=(
             _NEWTON,
@@ -380,9 +383,9 @@ _LINEAR_COMPLEMENTARITY = (
 _LINEAR = Stage(
     "linear",
     "reformulated.linear:solve_linear",
-    "A model whose rows are linear: the route of a `LinearComplementarity`",
+    "A model with linear rows: a `LinearComplementarity`'s paths. Pivoting would leave the start behind",
     lambda context: context.problem._is_affine,
-    subroute=_LINEAR_COMPLEMENTARITY,
+    subroute=_COMPLEMENTARITY_PATHS,
 )
 _CONVEX = Stage(
     "convex",

@@ -38,6 +38,16 @@ def convex_quadratic(matrix: Matrix, name: str) -> tuple[Matrix, Rows]:
     return matrix, rows
 
 
+def is_semidefinite(matrix: Matrix) -> bool:
+    """For a symmetric matrix that may well be indefinite. Only rounding is allowed for, in any units."""
+    diagonal = matrix.diagonal()
+    sums, is_flat = abs(matrix) @ np.ones(len(diagonal)), ~(diagonal > 0.0)
+    if (2.0 * diagonal >= sums).all():
+        return True
+    raised = np.where(is_flat, 1.0, (1.0 + _ROUNDING) * diagonal)
+    return not sums[is_flat].any() and _is_definite(Rows.of(matrix, len(diagonal)), raised)
+
+
 def _symmetrized(matrix: Matrix, name: str) -> Matrix:
     gap = scipy.sparse.coo_array(abs(matrix - matrix.T))
     if gap.nnz and gap.data.max() > _ASYMMETRY * abs(matrix).max():
