@@ -47,6 +47,7 @@ solve(problem, *, method=None, start=None, tol=1e-08, max_iter=None, time_limit=
 solve_many(problems, *, client=None, jobs=None, starts=None, **options)
 Solver.update(self, **data)
 Solver.solve(self, *, start=None)
+Solver.prepare(self)
 Solver.solve_batch(self, **data)
 jax.layer(problem, *, smoothing=0.0, **options)
 torch.layer(problem, *, smoothing=0.0, **options)

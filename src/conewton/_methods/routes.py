@@ -358,10 +358,10 @@ _LINEAR_COMPLEMENTARITY = (
     *_COMPLEMENTARITY_PATHS,
     _STARTS._replace(
         stages=(
-            _NEWTON,
+            _NEWTON._replace(name="proximal"),
             _RESTART,
             Stage(
-                "pivoting",
+                "late pivoting",
                 "pivoting.linear:pivot_late",
                 "Up to 20,000 rows on the orthant: Lemke's method, if it has not run yet",
                 _pivots_late,
@@ -371,6 +371,7 @@ _LINEAR_COMPLEMENTARITY = (
         )
     ),
     _FEASIBILITY._replace(
+        name="contradiction",
         home="interior_point.feasibility:certify_if_contradicted",
         purpose="After a solution so large that it may hide a contradiction: the same question",
         applies=lambda context: not context.is_diagnosed,
@@ -397,7 +398,7 @@ _CONVEX = Stage(
 
 # The other types.
 
-_DESCENT = Stage(
+_APPROACH = Stage(
     "smoothing",
     "smoothing.inequalities:approach_cone",
     "From the first start: Levenberg-Marquardt steps on the smoothed distance from the cone",
@@ -407,7 +408,7 @@ _INEQUALITY_SYSTEM = (
     Repeat(
         "smoothing.inequalities:next_start",
         "For the given start, zero and then seeded ones",
-        (_DESCENT, _RESTART._replace(home=_DESCENT.home)),
+        (_APPROACH, _RESTART._replace(home=_APPROACH.home)),
     ),
 )
 _DESCENT = Stage(
@@ -496,7 +497,7 @@ _CONTACT = (
                 "From a start or a close point: Newton steps on the smoothed system, with a proximal term",
             ),
             Stage(
-                "path",
+                "sparse path",
                 "sweeps.stages:follow_path",
                 "Once, unless the problem is small: the predictor-corrector steps, with sparse factors",
                 lambda context: not _is_small_contact(context),

@@ -194,7 +194,7 @@ def test_the_default_pivots_last_on_a_large_sparse_problem():
     pair = np.random.default_rng(0).random((2, 10, 600))
     result = cn.solve(cn.LinearComplementarity(*families.game_data(*pair)))
     assert result.success and families.regret(*pair, result.x) <= 1e-7
-    assert (result.history[0].phase, result.history[-1].phase) == ("path", "pivoting")
+    assert (result.history[0].phase, result.history[-1].phase) == ("path", "late pivoting")
 
 
 @pytest.mark.parametrize(
