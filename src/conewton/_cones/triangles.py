@@ -107,7 +107,7 @@ class Triangles(Compiled):
 
     @kernel(allocates=True, reorder=True)
     def find_outside(self, chosen: Integers, vector: Vector, outside: Mask) -> None:
-        """Mark the matrices that are neither positive definite nor zero."""
+        """Mark the matrices that are not positive definite once their rows of zeros are left out."""
         matrix, info = self.space()[0], np.empty(1, np.int32)
         for block in chosen:
             n, total = self.orders[block], 0.0
@@ -116,6 +116,7 @@ class Triangles(Compiled):
             info[0] = total != 0.0
             if 0.0 < total < math.inf:
                 unpack(vector[self.rows[block] :], n, matrix)
+                _fill_empty_rows(matrix, n)
                 dpotrf(UPPER, n, matrix, n, info)
             outside[block] = info[0] != 0
 
@@ -234,6 +235,17 @@ def symmetric_product(left: Vector, symmetric: Vector, n: int, product: Vector) 
         add_mirror(product, n)
     else:
         dsyr2k(UPPER, PLAIN, n, n, 0.5, left, n, symmetric, n, 0.0, product, n)
+
+
+@kernel(reorder=True)
+def _fill_empty_rows(matrix: Vector, n: int) -> None:
+    """Put 1 on the diagonal of each row of zeros. A projection would blur a certificate's zeros."""
+    for i in range(n):
+        if matrix[i * n + i] == 0.0:
+            is_empty = True
+            for j in range(n):
+                is_empty &= matrix[max(i, j) * n + min(i, j)] == 0.0
+            matrix[i * n + i] = is_empty
 
 
 @kernel(reorder=True)

@@ -97,3 +97,10 @@ def test_power_flow_is_solved_on_the_cliques_of_its_network_and_stops_when_told(
     assert checked(problem).iterations < 45
     stopped = cn.solve(problem, time_limit=0.0)
     assert (stopped.status, stopped.iterations) == ("time_limit", 0)
+
+
+def test_a_network_that_cannot_serve_its_load_is_certified_on_its_cliques(monkeypatch):
+    """The certificate is zero off the network's lines, and its zeros must survive the way back."""
+    monkeypatch.setattr(hermitian, "_GENERATORS_A_BUS", 0.13)
+    only_stage(monkeypatch, "ConeProgram", "chordal")
+    checked(RealForm(hermitian.power_flow(118)).program, "infeasible")

@@ -17,7 +17,7 @@ from ..._linalg.memory import require_memory
 from ..._problems.base import Point
 from ..._problems.cone_program import ConeProgram
 from ..._types import Integers, Mask, Sparse, Vector
-from .blocks import SplitBlock, pairs_of
+from .blocks import SplitBlock, pairs_of, row_of
 from .cliques import find_cliques
 
 # A smaller or denser block is never worth it.
@@ -64,7 +64,7 @@ class Decomposition:
     def _split_blocks(self) -> Iterator[tuple[int, tuple[SplitBlock, bool]]]:
         problem, A, cones = self._problem, self._A, self._problem.cones
         uses = np.bincount(A.indices, minlength=len(problem.c))
-        is_idle = (uses == 1) & (problem.c == 0.0)
+        is_idle = self._is_idle = (uses == 1) & (problem.c == 0.0)
         if problem.P is not None:
             is_idle &= abs(problem.P).sum(axis=0) == 0.0
         end = cones.zero + cones.nonneg + sum(cones.soc)
@@ -158,9 +158,21 @@ class Decomposition:
             for block, is_sum, rows, new_rows in self._parts:
                 if np.isfinite(parts[new_rows]).all():
                     whole[rows] = (block.add_up if is_sum == is_slack else block.complete)(parts[new_rows])
+        if not weight:
+            self._clear_fill(z)
         free, entries = self._free_rows, self._A.indptr[self._free_rows]
         x[self._A.indices[entries]] = (weight * problem.b[free] - y[free]) / self._A.data[entries]
         return Point(x, y, z)
+
+    def _clear_fill(self, z: Vector) -> None:
+        """A certificate must be exactly 0 where a variable has no other row. The diagonal takes that up."""
+        for part in (part for part in self._parts if not part.is_sum):
+            own, first = z[part.rows], self._A.indptr[part.rows]
+            single = np.flatnonzero(self._A.indptr[1:][part.rows] - first == 1)
+            fill = single[self._is_idle[self._A.indices[first[single]]]]
+            for indices in pairs_of(fill):
+                np.add.at(own, row_of(np.tile(indices, (2, 1))), np.abs(own[fill]))
+            own[fill] = 0.0
 
     def variables(self, x: Vector) -> Vector:
         """The user's x, with zeros for the free entries."""
