@@ -86,10 +86,14 @@ def data_bytes(problem: cn.ConeProgram) -> int:
     return sum(array.nbytes for array in (*arrays, problem.b, problem.c))
 
 
-def beside_scs(large: bool, tol: float, time_limit: float, clock: Callable[[], float]) -> list[str]:
+def beside_scs(
+    large: bool, only: str, tol: float, time_limit: float, clock: Callable[[], float]
+) -> list[str]:
     """Print the table, and return the failures. If SCS fails, its time so far stands for its time."""
     rows, ratios, failures = [], [], []
     for model, orders in MODELS.items():
+        if only not in model.__name__:
+            continue
         small = model(50)  # Loads the kernels and libraries.
         with_conewton(small, 1e-2, time_limit), scs_solver(small, time_limit)(1e-2)
         for order in orders[large]:
@@ -145,6 +149,7 @@ def beside_dual_forms(tol: float, time_limit: float, clock: Callable[[], float])
 def main() -> None:
     parser = new_parser(__doc__)
     parser.add_argument("--large", action="store_true", help="orders up to 1,000 instead, which take minutes")
+    parser.add_argument("--only", default="", help="the models whose function has this in its name")
     parser.add_argument("--tol", type=float, default=1e-8)
     parser.add_argument("--time-limit", type=float, help="seconds for each run; 15, or 200 with --large")
     parser.add_argument("--cpu", action="store_true", help="measure processor time")
@@ -153,8 +158,8 @@ def main() -> None:
     clock = time.process_time if options.cpu else time.perf_counter
     time_limit = options.time_limit or (200.0 if options.large else 15.0)
     print(f"{tables.machine()}, one thread, checked at {options.tol:g}\n")
-    failures = beside_scs(options.large, options.tol, time_limit, clock)
-    if not options.large:
+    failures = beside_scs(options.large, options.only, options.tol, time_limit, clock)
+    if not (options.large or options.only):
         failures += beside_dual_forms(options.tol, time_limit, clock)
     print(f"Failures: {', '.join(failures) or 'none'}")
 
