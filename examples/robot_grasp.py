@@ -19,7 +19,7 @@ GRASP = """
   <default><geom margin="0.002" friction="0.8 0.02 0.002"/></default>
   <worldbody>
     <geom type="plane" size="1 1 0.1"/>
-    <body name="bar" pos="0.02 0 0.02"><freejoint/><geom type="box" size="0.08 0.015 0.02" mass="0.3"/></body>
+    <body name="bar" pos="0.04 0 0.02"><freejoint/><geom type="box" size="0.08 0.015 0.02" mass="0.3"/></body>
     <body pos="0 0 0.025">
       <joint name="lift" type="slide" axis="0 0 1" range="0 0.2" frictionloss="0.5"/>
       <inertial pos="0 0 0" mass="1" diaginertia="0.01 0.01 0.01"/>
@@ -88,7 +88,7 @@ class Simulation:
 
 def grip(time):
     """The height of the hand, and the fingers' force: it closes, lifts, and then lets go slowly."""
-    return np.clip(0.4 * (time - 0.1), 0, 0.15), np.interp(time, [0.6, 1.0], [12, 1.5])
+    return np.clip(0.4 * (time - 0.1), 0, 0.15), np.interp(time, [0.6, 0.9], [12, 5])
 
 
 def main():

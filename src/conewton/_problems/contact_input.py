@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._cones.contact_rows import FRICTIONS, WIDTHS, ContactRows
+from .._jit import kernel
 from .._types import Integers, Vector
 from .._validation import as_vector
 
@@ -68,6 +69,21 @@ def label_places(labels: ArrayLike, name: str, count: int | None) -> dict[Any, i
         repeated = next(label for place, label in enumerate(listed) if places[label] != place)
         raise ValueError(f"{name} has the label {repeated!r} twice")
     return places
+
+
+@kernel()
+def carry_over(
+    old: ContactRows, new: ContactRows, sources: Integers, reactions: Vector, start: Vector
+) -> None:
+    """Copy the reactions of the joints, and those of each new contact's source among the old, or -1."""
+    for joint in range(new.joints if old.joints == new.joints else 0):
+        start[joint] = reactions[joint]
+    for contact, source in enumerate(sources):
+        if source >= 0:
+            here, there = new.groups[new.joints + contact], old.groups[old.joints + source]
+            # A contact that has changed its size keeps the normal and sliding rows that it still has.
+            for row in range(here[1] if here[1] == there[1] else min(here[1], there[1], new.dimension)):
+                start[here[0] + row] = reactions[there[0] + row]
 
 
 def _joints(value: Any, name: str, size: int) -> int:

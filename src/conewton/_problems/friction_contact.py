@@ -15,7 +15,7 @@ from .._types import Matrix, Sparse, Vector
 from .._validation import as_matrix, as_vector
 from .base import Checksum, ComplementaritySystem, Point, Problem
 from .contact_bodies import Bodies, as_sparse, bodies_of
-from .contact_input import checked_rows, label_places, number_or_vector, one_for_each
+from .contact_input import carry_over, checked_rows, label_places, number_or_vector, one_for_each
 
 _OF_BODIES = ("M", "H", "f", "w")
 
@@ -205,18 +205,9 @@ class FrictionContact(Problem):
             raise TypeError(f"result must be the Result of a solve, not {type(result).__name__}")
         new, old = self._rows, vars(result).get("_rows") or self._rows_like(len(result.x))
         places = label_places(before, "before", len(old.sizes))
-        sources = np.array([places.get(label, -1) for label in label_places(now, "now", len(new.sizes))], int)
-        start, kept = np.zeros(new.size), np.flatnonzero(sources >= 0)
-        if old.joints == new.joints:
-            start[: new.joints] = result.x[: new.joints]
-        (first, size, _), (source, was, _) = (
-            new.groups[new.joints + kept].T,
-            old.groups[old.joints + sources[kept]].T,
-        )
-        # A contact that has changed its size keeps the normal and sliding rows that it still has.
-        counts = np.where(size == was, size, np.minimum(np.minimum(size, was), new.dimension))
-        contacts, offsets = np.nonzero(np.arange(new.height) < counts[:, None])
-        start[first[contacts] + offsets] = result.x[source[contacts] + offsets]
+        sources = [places.get(label, -1) for label in label_places(now, "now", len(new.sizes))]
+        start = np.zeros(new.size)
+        carry_over(old, new, np.array(sources, np.int64), as_vector(result.x, "result.x", old.size), start)
         return start
 
     def __repr__(self) -> str:

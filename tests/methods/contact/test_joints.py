@@ -155,7 +155,7 @@ def test_joints_that_contradict_each_other_are_not_solved():
 
 
 @pytest.mark.parametrize("boxes", [5, 30])
-@pytest.mark.parametrize("top", [1e3, 1e4])
+@pytest.mark.parametrize("top", [1e3, 1e6])
 def test_a_heavy_top_costs_few_steps(boxes, top):
     problem = generated.tower(boxes, top, np.random.default_rng(0))
     result = cn.solve(problem, tol=1e-6, max_iter=100)

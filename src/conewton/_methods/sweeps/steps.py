@@ -23,17 +23,20 @@ MOST_LOGGED = 64
 # Semismooth steps end after the first number without halving the residual, and after the second in all.
 _NEWTON_PATIENCE, _MOST_NEWTON_STEPS = 4, 12
 # Their epsilon is this multiple of the residual over the reactions, within these bounds: so a step moves
-# redundant reactions by about a hundredth of their size.
-_PROXIMAL_WEIGHT, _LEAST_EPSILON, _MOST_EPSILON = 100.0, 1e-10, 1e-3
+# redundant reactions by a small share of their size.
+_PROXIMAL_WEIGHT, _LEAST_EPSILON, _MOST_EPSILON = 30.0, 1e-10, 1e-5
 # The path's first reactions, which should exceed the solution's: at least this, and this times the speeds.
 _FIRST_REACTION, _REACTION_PER_SPEED = 1000.0, 10.0
-# Below this epsilon rounding spoils the direction; above it, heavy bodies cannot shift their load.
-_PATH_EPSILON = 1e-12
+# Its epsilon is the first number over the reactions, since heavy bodies shift their load only against a small
+# one. It stays within the bounds, below which rounding spoils the direction.
+_PATH_WEIGHT, _LEAST_PATH_EPSILON, _MOST_PATH_EPSILON = 1e-9, 1e-13, 1e-11
 _TO_BOUNDARY, _LEAST_CENTRING = 0.99, 1e-4
 # A step shorter than the first is jammed, and so are this many below the second that do not halve mu^2.
 _SHORT_STEP, _LONG_STEP, _PATH_PATIENCE = 0.1, 0.3, 5
 # At its n-th setback the path goes up by the n-th power of this factor.
 _RETREAT, _MOST_SETBACKS, _MOST_PATH_STEPS = 3.0, 3, 60
+# With more than this share of its first infeasibility, it started too small, and starts this much larger.
+_EARLY, _ENLARGEMENT = 1e-3, 1000.0
 
 
 class StepForm(Compiled):
@@ -77,6 +80,7 @@ class Steps(Compiled):
     _milestone: float
     _length: float
     _product: float
+    _infeasibility: float  # What is left of that at the start of the path.
 
     def __init__(self, form: StepForm) -> None:
         self.form, self.pairs, self.slopes = form, Pairs(form.system), new_slopes(form.system.rows)
@@ -91,11 +95,7 @@ class Steps(Compiled):
         self.is_on_path, self.is_over, self._count, self._idle, self._setbacks = is_on_path, False, 0, 0, 0
         self._milestone, self._length, self._product = math.inf, 1.0, 0.0
         if is_on_path:
-            speed = max(max_norm(self.form.system.shift), 1.0)
-            reaction = max(_FIRST_REACTION, _REACTION_PER_SPEED * speed)
-            fill(self.pairs.x, 0.0)
-            fill(self.pairs.y, 0.0)
-            self.pairs.centre(reaction * speed, reaction / speed)
+            self._start_path(1.0)
         else:
             self.form.set_velocities(self.best, self.y)
             self._split(self.best, self.y)
@@ -124,6 +124,15 @@ class Steps(Compiled):
         return most
 
     @kernel()
+    def _start_path(self, enlargement: float) -> None:
+        speed = max(max_norm(self.form.system.shift), 1.0)
+        reaction = enlargement * max(_FIRST_REACTION, _REACTION_PER_SPEED * speed)
+        fill(self.pairs.x, 0.0)
+        fill(self.pairs.y, 0.0)
+        self.pairs.centre(reaction * speed, reaction / speed)
+        self._infeasibility = 1.0
+
+    @kernel()
     def _step_on_law(self) -> bool:
         self._set_residual(self.x, self.y)
         merit = max_norm(self.residual)
@@ -146,14 +155,18 @@ class Steps(Compiled):
         self._note(product, self._length > _LONG_STEP)
         if self._idle >= _PATH_PATIENCE or self._length < _SHORT_STEP:
             self._setbacks += 1
-            product *= _RETREAT**self._setbacks
-            pairs.centre(product, 1.0)
+            if self._infeasibility > _EARLY:
+                self._start_path(_ENLARGEMENT**self._setbacks)
+            else:
+                pairs.centre(_RETREAT**self._setbacks * product, 1.0)
+            product = pairs.mean_product(0.0)
             self._milestone, self._idle = product, 0
         if self._setbacks > _MOST_SETBACKS or self._count >= _MOST_PATH_STEPS or not product >= 0.0:
             return False
         self._set_residual(pairs.x, pairs.y)
         pairs.set_slopes()
-        if not self.form.factor_slopes(pairs.slopes, _PATH_EPSILON):
+        epsilon = min(max(_PATH_WEIGHT / (1.0 + max_norm(pairs.x)), _LEAST_PATH_EPSILON), _MOST_PATH_EPSILON)
+        if not self.form.factor_slopes(pairs.slopes, epsilon):
             return False
         reach = 1.0 / max(self._set_direction(0.0, 0.0), 1.0)
         left = min(max(pairs.mean_product(reach), 0.0), product) / product if product else 0.0
@@ -165,6 +178,7 @@ class Steps(Compiled):
             return False
         self._length, self._product = _TO_BOUNDARY / max(inverse, _TO_BOUNDARY), product
         pairs.move(self._length)
+        self._infeasibility *= 1.0 - self._length
         self._split(pairs.x, pairs.y)
         return True
 
