@@ -53,10 +53,10 @@ def in_blocks(matrix: Rows, size: int, height: int, width: int) -> tuple[Indices
     return starts, listed, blocks
 
 
-@kernel(reorder=True)
-def group_product(matrix: BlockRows, group: int, vector: Vector) -> Short:
+@kernel(reorder=True, inline=True)
+def group_product(matrix: BlockRows, group: int, height: int, vector: Vector) -> Short:
     """A group's rows times a vector."""
-    columns, values, height = matrix.columns, matrix.values, matrix.values.shape[1]
+    columns, values = matrix.columns, matrix.values
     first, end = matrix.pointers[np.uint64(group)], matrix.pointers[np.uint64(group + 1)]
     a = b = c = 0.0
     if height == 3:  # The usual height, unrolled.
@@ -70,10 +70,10 @@ def group_product(matrix: BlockRows, group: int, vector: Vector) -> Short:
     return total
 
 
-@kernel(reorder=True)
-def add_group(matrix: BlockRows, group: int, weights: Short, vector: Vector) -> None:
+@kernel(reorder=True, inline=True)
+def add_group(matrix: BlockRows, group: int, height: int, weights: Short, vector: Vector) -> None:
     """Add a group's rows, weighted, to a vector."""
-    columns, values, height = matrix.columns, matrix.values, matrix.values.shape[1]
+    columns, values = matrix.columns, matrix.values
     first, end = matrix.pointers[np.uint64(group)], matrix.pointers[np.uint64(group + 1)]
     if height == 3:
         a, b, c = weights[0], weights[1], weights[2]

@@ -25,6 +25,8 @@ _FORGETTING = 0.02
 _MOST_AWAITED = 1e-3
 _TINY = 1e-300
 
+_Damping = tuple[float, float]  # `following`, and the dead zone as a speed.
+
 
 class SweepParameters(NamedTuple):
     momentum: float  # Its limit.
@@ -70,10 +72,15 @@ def sweep(
     push(system.pushes, point, point[size:])
     push(system.pushes, previous, previous[size:])
     error, worth_measuring, deadline = math.inf, tol, wall_clock() + seconds
+    is_usual = system.rows.height == system.rows.dimension == 3 and not (
+        system.rows.joints or system.is_compliant
+    )
     for left in range(most - 1, -1, -1):
-        squares, agreement = _sweep_once(
-            system, friction, state, motion, parameters.following, parameters.dead_zone * mean
-        )
+        damping = parameters.following, parameters.dead_zone * mean
+        if is_usual:
+            squares, agreement = _sweep_once(system, friction, state, motion, damping, True)
+        else:
+            squares, agreement = _sweep_once(system, friction, state, motion, damping, False)
         change = math.sqrt(squares / len(state.speeds))
         mean += (_FORGETTING if mean else 1.0) * (change - mean)
         is_last = not left or (seconds < math.inf and wall_clock() >= deadline)
@@ -93,61 +100,67 @@ def sweep(
     return error
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, inline=True)
 def _sweep_once(
-    system: Scaled, friction: Dense, state: State, motion: Vector, following: float, dead_zone: float
+    system: Scaled, friction: Dense, state: State, motion: Vector, damping: _Damping, is_usual: bool
 ) -> tuple[float, float]:
-    """Returns the squared length of the change, and its product with the move since the previous sweep."""
-    rows, pushes, x, speeds = system.rows, system.pushes, state.point, state.speeds
-    height, joints, is_compliant = rows.height, rows.joints, system.is_compliant
-    is_planar, turns = rows.dimension == 2, height > rows.dimension
+    """Returns the squared length of the change, and its product with the move since the previous sweep.
+
+    `is_usual` is a constant in each call, so that rigid contacts of three rows get a loop without the rest.
+    """
+    rows, pushes, x = system.rows, system.pushes, state.point
+    height, joints = (3, 0) if is_usual else (rows.height, rows.joints)
+    is_planar, turns = rows.dimension == 2, not is_usual and height > rows.dimension
     squares = agreement = 0.0
     for group in range(np.uint32(len(friction))):
-        old, step, mu = load(x, group, height), system.steps[group], friction[group, 0]
-        u = combine(load(system.shift, group, height), 1.0, group_product(system.matrix, group, motion))
-        if is_compliant:
+        old, step = load(x, group, height), system.steps[group]
+        u = combine(
+            load(system.shift, group, height), 1.0, group_product(system.matrix, group, height, motion)
+        )
+        if not is_usual and system.is_compliant:
             u = combine(u, 1.0, _products(load(system.compliance, group, height), old))
         if group < joints:
-            new = (min(max(old[0] - u[0], -mu), mu), 0.0, 0.0, 0.0, 0.0, 0.0)
+            new = (min(max(old[0] - u[0], -friction[group, 0]), friction[group, 0]), 0.0, 0.0, 0.0, 0.0, 0.0)
+        elif turns:
+            size = rows.groups[group, 1]
+            reaction, u = _by_disc(old, is_planar, size), _by_disc(u, is_planar, size)
+            new = _reaction(reaction, u, step, friction[group], state.speeds[group:], damping, True)
+            new = _by_disc(new, is_planar, size)
         else:
-            trial = combine(old, -step, u)
-            if turns:
-                trial, u = (
-                    _by_disc(trial, is_planar, rows.groups[group, 1]),
-                    _by_disc(u, is_planar, rows.groups[group, 1]),
-                )
-            normal, s1, s2, t1, t2, spin = trial
-            sliding, turning, nu, xi = math.sqrt(s1 * s1 + s2 * s2), 0.0, 0.0, 0.0
-            if turns:
-                turning, nu, xi = math.sqrt(t1 * t1 + t2 * t2), friction[group, 1], friction[group, 2]
-            if following:
-                speed, lagging = mu * _beyond(u[1], u[2], dead_zone), speeds[group]
-                if turns:
-                    speed += nu * _beyond(u[3], u[4], dead_zone) + xi * _beyond(u[5], 0.0, dead_zone)
-                speeds[group] = lagging + following * (speed - lagging) if lagging >= 0.0 else speed
-                free = normal - step * speeds[group]
-                normal = max(free, (free + mu * sliding) * (1.0 / (1.0 + mu * mu)))
-                if turns:
-                    normal = _height(free, ((mu, sliding), (nu, turning), (xi, abs(spin))))
-            normal = max(normal, 0.0)
-            shrink = min(mu * normal / (sliding + _TINY), 1.0)
-            new = (normal, shrink * s1, shrink * s2, 0.0, 0.0, 0.0)
-            if turns:
-                other, spin = (
-                    min(nu * normal / (turning + _TINY), 1.0),
-                    min(max(spin, -xi * normal), xi * normal),
-                )
-                new = _by_disc(
-                    (normal, new[1], new[2], other * t1, other * t2, spin), is_planar, rows.groups[group, 1]
-                )
-
+            new = _reaction(old, u, step, friction[group], state.speeds[group:], damping, False)
         change = combine(new, -1.0, old)
         store(new, x, group, height)
         if len(pushes.pointers) > 1:
-            add_group(pushes, group, change, motion)
+            add_group(pushes, group, height, change, motion)
         squares += inner(change, change)
         agreement += inner(change, combine(new, -1.0, load(state.previous, group, height)))
     return squares, agreement
+
+
+@kernel(reorder=True, inline=True)
+def _reaction(
+    old: Short, u: Short, step: float, friction: Vector, speed: Vector, damping: _Damping, turns: bool
+) -> Short:
+    """A contact's next one. It has only a sliding disc unless it `turns`. ``speed[0]`` is its own."""
+    (normal, s1, s2, t1, t2, spin), (following, dead_zone) = combine(old, -step, u), damping
+    mu, nu, xi = friction[0], friction[1], friction[2]
+    sliding, turning = math.sqrt(s1 * s1 + s2 * s2), math.sqrt(t1 * t1 + t2 * t2)
+    if following:
+        present = mu * _beyond(u[1], u[2], dead_zone)
+        if turns:
+            present += nu * _beyond(u[3], u[4], dead_zone) + xi * _beyond(u[5], 0.0, dead_zone)
+        speed[0] = speed[0] + following * (present - speed[0]) if speed[0] >= 0.0 else present
+        free = normal - step * speed[0]
+        if turns:
+            normal = _height(free, ((mu, sliding), (nu, turning), (xi, abs(spin))))
+        else:
+            normal = max(free, (free + mu * sliding) * (1.0 / (1.0 + mu * mu)))
+    normal = max(normal, 0.0)
+    shrink = min(mu * normal / (sliding + _TINY), 1.0)
+    if not turns:
+        return normal, shrink * s1, shrink * s2, 0.0, 0.0, 0.0
+    other = min(nu * normal / (turning + _TINY), 1.0)
+    return normal, shrink * s1, shrink * s2, other * t1, other * t2, min(max(spin, -xi * normal), xi * normal)
 
 
 @kernel(reorder=True)

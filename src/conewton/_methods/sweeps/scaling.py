@@ -145,7 +145,7 @@ class Scaled(Compiled):
         height = self.rows.height
         for group in range(len(self.steps)):
             total = combine(
-                load(velocities, group, height), weight, group_product(self.matrix, group, motion)
+                load(velocities, group, height), weight, group_product(self.matrix, group, height, motion)
             )
             store(total, velocities, group, height)
 
@@ -178,5 +178,6 @@ def _scale_for(norm: float, largest: float) -> float:
 def push(pushes: BlockRows, x: Vector, motion: Vector) -> None:
     """Set motion = pushes' x."""
     fill(motion, 0.0)
+    height = pushes.values.shape[1]
     for group in range(len(pushes.pointers) - 1):
-        add_group(pushes, group, load(x, group, pushes.values.shape[1]), motion)
+        add_group(pushes, group, height, load(x, group, height), motion)

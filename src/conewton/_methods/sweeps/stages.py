@@ -36,7 +36,7 @@ def open_with_sweeps(context: Context) -> None:
     sweeps, before = _FIRST_SWEEPS + int(STEP_WORK / turns.sweep_work), monitor.best_residual
     while turns.form.can_sweep:
         turns.sweep(_PLAIN, sweeps)
-        if not monitor.tol < turns.error < before:
+        if not 0.0 < turns.error < before:
             return
         needed = max(sweeps * math.log(turns.error / monitor.tol) / math.log(before / turns.error), sweeps)
         if needed > _FEW_SWEEPS and needed > 0.5 * USUAL_STEPS * turns.step_cost:
