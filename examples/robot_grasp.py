@@ -88,7 +88,7 @@ class Simulation:
 
 def grip(time):
     """The height of the hand, and the fingers' force: it closes, lifts, and then lets go slowly."""
-    return np.clip(0.4 * (time - 0.1), 0, 0.15), np.interp(time, [0.6, 0.9], [12, 5])
+    return np.clip(0.4 * (time - 0.1), 0, 0.15), np.interp(time, [0.6, 0.8], [12, 4.6])
 
 
 def main():

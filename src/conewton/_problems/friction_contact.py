@@ -72,6 +72,9 @@ class FrictionContact(Problem):
     _parameters: Vector  # In the order of `ContactRows`.
     _bodies: Bodies | None = None
     _free_velocities: Vector
+    # A file's problem with its bilateral rows as joints. Here they are eliminated, or are each two opposite
+    # contacts after the file's own.
+    _jointed: "FrictionContact | None" = None
 
     def __init__(
         self,
@@ -308,7 +311,7 @@ class FrictionContact(Problem):
             raise TypeError("W and q follow from M, H, f and w: update those of one form only")
         updated = object.__new__(type(self))
         held = updated.__dict__
-        held.update(self.__dict__)
+        held.update(self.__dict__, _jointed=None)
         for name, value in data.items():
             updated._replace(name, value)
         if self._bodies is not None and "W" in data:  # It is in local form from now on.

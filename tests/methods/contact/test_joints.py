@@ -21,9 +21,9 @@ LAW = ("mu", "mu_torsion", "mu_rolling", "joints", "joint_bound", "sizes", "comp
 def stages(request, monkeypatch):
     """Leaves a problem to one kind of step."""
     route, kind = routes.ROUTES["FrictionContact"], request.param
-    steps = route.steps[:3]
+    steps = route.steps[:4]
     if kind != "dense":
-        opening, turns = route.steps[3:]
+        opening, turns = route.steps[4:]
         kept = [each._replace(applies=None) for each in turns.stages if kind in each.name]
         steps = opening, turns._replace(stages=tuple(kept))
         if kind != "sweeps":

@@ -83,11 +83,11 @@ def sweep(
             squares, agreement = _sweep_once(system, friction, state, motion, damping, False)
         change = math.sqrt(squares / len(state.speeds))
         mean += (_FORGETTING if mean else 1.0) * (change - mean)
-        is_last = not left or (seconds < math.inf and wall_clock() >= deadline)
-        if is_last or not worth_measuring < change < math.inf:
+        is_late = seconds < math.inf and wall_clock() >= deadline
+        if is_late or not (left and worth_measuring < change < math.inf):
             push(system.pushes, point, point[size:])
             error = estimate.at(point, motion, reactions)
-            if not (tol < error < math.inf and (change or parameters.following)):
+            if is_late or not (tol < error < math.inf and (change or parameters.following)):
                 break
             worth_measuring = change * max(0.5 * tol / error, _MOST_AWAITED)
         run, least = run + 1.0, min(least, change)

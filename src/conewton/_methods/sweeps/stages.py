@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ..._problems.base import Point
+from ..._types import Vector
 from ..smoothing.proximal_newton import Tuning, proximal_newton
 from ..smoothing.system import rms
 from ..stages import Context
@@ -27,6 +30,24 @@ _FIRST_SWEEPS, _FEW_SWEEPS = 30, 200
 _SMOOTHINGS, _LEAST_MU, _MOST_MU = (1e4, 100.0, 1000.0, 30.0), 1e-40, 10.0
 _TUNING = Tuning(patience=10)
 _CLOSE = 1e-3  # The residual of a point that is worth staying near.
+# The form with joints has another q, so it is solved a little further; and in at most this many steps.
+_JOINTED_MARGIN, _MOST_JOINTED_STEPS = 0.1, 200
+
+
+def solve_with_joints(context: Context) -> None:
+    problem, monitor = context.problem, context.monitor
+    joints, own = problem._jointed.joints, len(problem._jointed._q) - problem._jointed.joints
+
+    def reactions(x: Vector) -> Vector:
+        whole = np.pad(x[joints:], (0, len(problem._q) - own))
+        if len(whole) > own:
+            whole[own :: problem._rows.height] = np.maximum(np.outer(x[:joints], [1.0, -1.0]), 0.0).ravel()
+        return whole
+
+    nested = monitor.nested(problem._jointed, _JOINTED_MARGIN * monitor.tol, _MOST_JOINTED_STEPS, reactions)
+    context.subsolve(nested)
+    monitor.forget_best()  # The residuals so far were those of the other form.
+    monitor.record(Point(reactions(nested.best_answer().x)))
 
 
 def open_with_sweeps(context: Context) -> None:
