@@ -27,8 +27,9 @@ _PARAMETER_CYCLE = (
 # The sweeps that show a rate of convergence, and so few that they cost less than a Newton step's analysis.
 _FIRST_SWEEPS, _FEW_SWEEPS = 30, 200
 # The first mu of successive attempts, in units of their residual; and its bounds.
-_SMOOTHINGS, _LEAST_MU, _MOST_MU = (1e4, 100.0, 1000.0, 30.0), 1e-40, 10.0
-_TUNING = Tuning(patience=10)
+_SMOOTHINGS, _LEAST_MU, _MOST_MU = (1000.0, 100.0, 1e4, 30.0), 1e-40, 10.0
+# Friction folds the path, so the proximal term starts strong and grows fast, and sweeps soon take over.
+_TUNING = Tuning(patience=15, weight=0.1, growth=10.0)
 _CLOSE = 1e-3  # The residual of a point that is worth staying near.
 # The form with joints has another q, so it is solved a little further; and in at most this many steps.
 _JOINTED_MARGIN, _MOST_JOINTED_STEPS = 0.1, 200
