@@ -23,7 +23,7 @@ from . import generated
 from .check import contact_error, global_error
 
 TOL = 1e-6
-SOFTNESS = (0.0, 1e-4, 1e-3, 1e-2)
+SOFTNESS = (0.0, 1e-3, 1e-2, 0.1)
 
 
 def main(argv=None):
