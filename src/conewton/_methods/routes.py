@@ -473,7 +473,7 @@ _SEMISMOOTH = Stage(
     "Up to 128 freedoms, or 64 rows in the local form: Newton steps on the law itself, while they converge",
     _is_small_contact,
 )
-_CONTACT = (
+_CONTACT_STAGES = (
     _SEMISMOOTH,
     Stage(
         "path",
@@ -509,6 +509,16 @@ _CONTACT = (
             ),
         ),
     ),
+)
+_CONTACT = (
+    Stage(
+        "joints",
+        "sweeps.stages:solve_with_joints",
+        "A file with bilateral rows, without a start: its sparser form with joints, by the stages below",
+        lambda context: context.problem._jointed is not None and context.start is None,
+        subroute=_CONTACT_STAGES,
+    ),
+    *_CONTACT_STAGES,
 )
 
 ROUTES = {
