@@ -215,11 +215,11 @@ def test_programs_that_seem_infeasible_or_unbounded():
     model.cost = pyo.Objective(expr=-model.x - model.y)
     model.parabola = pyo.Constraint(expr=model.y**2 <= model.x)
     results = solve(model, load_solutions=False)
-    assert (ending(results), results.solver.id) == ("unbounded", 310)
+    assert (ending(results), results.solver.id) == ("noSolution", 500)
     assert "run away" in results.solver.message and "variable x" in results.solver.message
     model.disc = pyo.Constraint(expr=(model.x + 3) ** 2 + model.y**2 <= 1)
     results = solve(model)
-    assert (ending(results), results.solver.id) == ("infeasible", 210)
+    assert (ending(results), results.solver.id) == ("noSolution", 500)
     assert "locally infeasible" in results.solver.message and "parabola" in results.solver.message
 
 

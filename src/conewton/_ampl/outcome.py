@@ -9,7 +9,6 @@ from .._formats.nl.model import Model, listed
 from .._formats.nl.program import FileProgram
 from .._formats.nl.reader import as_problem
 from .._formats.nl.square import FileComplementarity
-from .._methods.barrier.reasons import DIVERGING, LOCALLY_INFEASIBLE
 from .._methods.reformulated.quadratic import as_cone_program
 from .._problems.base import Problem
 from .._result import Iteration, Result, Status
@@ -30,16 +29,13 @@ _CODES = {
     Status.INTERRUPTED: 402,
     Status.STALLED: 500,
 }
-_UNPROVED = 10
-# Modelling tools expect these of a local method, as IPOPT gives them.
-_APPARENT = {LOCALLY_INFEASIBLE: Status.INFEASIBLE, DIVERGING: Status.UNBOUNDED}
 # Most models are solved in fewer steps. After these, a linear program asks whether any point is feasible.
 _PATIENCE = 100
 _CERTIFIED = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 class Outcome(NamedTuple):
-    """A model that is proved infeasible or unbounded has no vectors. One that only seems so has."""
+    """A model that is proved infeasible or unbounded has no vectors."""
 
     status: Status
     message: str
@@ -51,8 +47,7 @@ class Outcome(NamedTuple):
 
     @property
     def code(self) -> int:
-        is_unproved = self.status in _CERTIFIED and self.x is not None
-        return _CODES[self.status] + _UNPROVED * is_unproved
+        return _CODES[self.status]
 
 
 def solve_model(model: Model, options: Options, session: Session | None = None) -> Outcome:
@@ -114,9 +109,7 @@ class _Attempt:
         is_failure = outcome.status in (Status.STALLED, Status.INACCURATE)
         if self._conflict or (is_failure and self._finds_conflict()):
             return Outcome(Status.INFEASIBLE, str(self._conflict))
-        apparent = (status for words, status in _APPARENT.items() if outcome.message.startswith(words))
-        is_program = outcome.status == Status.STALLED and not isinstance(problem, FileComplementarity)
-        return outcome._replace(status=next(apparent, outcome.status)) if is_program else outcome
+        return outcome
 
     def _solve(self, problem: Problem, start: Result | None = None) -> Result:
         def stops(step: Iteration) -> bool:
