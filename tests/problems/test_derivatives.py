@@ -164,6 +164,14 @@ def test_differenced_hessians_in_any_units(unit, has_gradient):
     assert quartic.hessian(np.array([unit]), np.ones(1), None, None) * unit**2 == pytest.approx(12, rel=1e-2)
 
 
+def test_a_tiny_entry_of_an_ordinary_unknown_keeps_its_step():
+    row = UserFunction(
+        lambda x: x[0] ** 2 + (np.exp(x[0] * x[1] - x[0] + x[1]) - np.e), None, names=("g", "jac"), rows=1
+    )
+    estimate = row.hessian(np.array([1e-15, 1.0]), np.ones(1), None, None)
+    np.testing.assert_allclose(estimate, [[2, np.e], [np.e, np.e]], rtol=1e-3)
+
+
 def test_extrapolation_survives_terms_that_cancel():
     def rows(x):
         return (np.exp(x) + 1e6) - (1e6 + 1)

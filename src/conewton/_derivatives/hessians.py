@@ -80,14 +80,15 @@ def from_values(
             steps[index] = -steps[index]
         if units is None and abs(steps[index]) > _SUSPECT * abs(x[index]):
 
-            def change_at(share: float, index: int = index) -> Vector:
-                return np.array([moved(index, share=share) - value])
+            def bend_at(share: float, index: int = index) -> Vector:
+                bend = moved(index, index, share=share) - 2.0 * moved(index, share=share) + value
+                return np.array([bend / share])
 
-            # Where the slope is not even right to a digit, the step is longer than the function's features.
-            first = change_at(1.0)
-            change, share = shortened(change_at, first, np.array([ROUNDING * abs(value)]))
-            if not abs(first[0]) < abs(value) and not abs(change[0] - first[0]) < abs(change[0]):
-                steps[index] *= max(share[0], _SECOND_STEP * abs(x[index] / steps[index]))
+            # A step that bends the function by more than its value may be longer than its features.
+            if not abs((first := bend_at(1.0))[0]) <= abs(value):
+                share = shortened(bend_at, first, np.array([ROUNDING * abs(value)]))[1][0]
+                if share < 1.0:  # The entry is in tiny units, and so is its own best measure.
+                    steps[index] = np.copysign(_SECOND_STEP * x[index], steps[index]) or share * steps[index]
 
     single = np.array([moved(index) for index in range(len(x))])
     rows, columns = np.tril_indices(len(x)) if pattern is None else scipy.sparse.tril(pattern).nonzero()

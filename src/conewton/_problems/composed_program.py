@@ -86,7 +86,9 @@ class ComposedProgram(NonlinearProgram):
         counts = [sum(len(part.constants) for part in kind) for kind in kinds]
         self.terms = Terms.stacked([part for kind in kinds for part in kind])
         self.problem, self.slopes = problem, self.terms.symmetric()
-        super().__init__(problem.fun, self._value, Cones(counts[0], counts[1], (*own.soc, *soc)))
+        # The evaluator has all the derivatives. The test asks only whether a Hessian is given.
+        cones, hess = Cones(counts[0], counts[1], (*own.soc, *soc)), problem.hess
+        super().__init__(problem.fun, self._value, cones, hess=hess if callable(hess) else None)
         self._objective = problem._functions._objective
 
     def inner_multipliers(self, y: Vector, multipliers: Vector) -> Vector:
@@ -142,6 +144,7 @@ class ComposedEvaluator(Evaluator):
         self._program, self._inner, slopes = program, program.problem._evaluator(size), program.slopes
         self.at = Derivatives(Rows.empty(program.cones.size, 0), Rows.empty(size, 0))
         self.guarded, self.final_mu, self._sums = np.zeros(0, np.int64), program.final_mu, np.zeros(size)
+        self.units = None
         self._slopes = _room(slopes.rows, slopes.first, program.cones.size)
         curved = np.flatnonzero(slopes.second != ONE)
         self._curved = curved = curved[np.argsort(slopes.first[curved], kind="stable")]
@@ -165,6 +168,7 @@ class ComposedEvaluator(Evaluator):
 
     def differentiate_twice(self, weight: float, z: Vector) -> None:
         inner, slopes = self._inner, self._program.slopes
+        inner.units = self.units
         inner.differentiate_twice(weight, self._program.inner_multipliers(inner.at.rows, z))
         if inner.revision != self._inner_revision:
             self._analyse()

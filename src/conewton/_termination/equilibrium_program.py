@@ -38,14 +38,15 @@ class EquilibriumCriterion(Criterion[EquilibriumProgram]):
     _tightened: ComposedCriterion | None = None
     _last: tuple[Answer, Answer] | None = None
 
-    def units(self, x: Vector) -> Units:
-        """Those at the first point asked about."""
+    def units(self, x: Vector, with_hessian: bool = False) -> Units:
+        """Those at the first point asked about. A Hessian improves them, but may take long to difference."""
         if self._units is None:
             problem, criterion = self.problem, NonlinearProgramCriterion(self.problem._functions)
             evaluator = criterion.evaluator(len(x))
             evaluator.evaluate(x)
             evaluator.differentiate()
-            evaluator.differentiate_twice(1.0, np.zeros(len(evaluator.at.rows)))
+            if with_hessian:
+                evaluator.differentiate_twice(1.0, np.zeros(len(evaluator.at.rows)))
             sizes, at = criterion.calibrate(x).typical, evaluator.at
             layouts = problem.cones._layout, problem.pairs._layout, problem.pairs._layout
             self._units = units_for(sizes, at.rows, at.gradient, at.jacobian, at.hessian, layouts)
@@ -79,6 +80,15 @@ class EquilibriumCriterion(Criterion[EquilibriumProgram]):
     def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
         inner = self._inner(answer)
         return inner is None or self._tightened is None or self._tightened.fails_when_scaled(inner, tol)
+
+    def is_nearly_right(self, answer: Answer, tol: float) -> bool:
+        inner = self._inner(answer)
+        return (
+            inner is not None and self._tightened is not None and self._tightened.is_nearly_right(inner, tol)
+        )
+
+    def row_values(self, answer: Answer) -> Vector:
+        return answer.y
 
     def errors(self, answer: Answer) -> tuple[Vector | None, Vector | None]:
         inner = self._inner(answer)

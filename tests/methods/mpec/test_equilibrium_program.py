@@ -116,6 +116,11 @@ def test_contradictory_conditions_are_not_solved():
     assert (result.status, result.stationarity) == ("stalled", None)
 
 
+def test_a_feasible_start_is_never_left_for_a_higher_minimum():
+    problem = corner(lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2)
+    np.testing.assert_allclose(cn.solve(problem, start=[0, 2]).x, [0, 2], atol=1e-7)
+
+
 def test_a_corner_is_no_solution_if_a_branch_is_unbounded():
     result = cn.solve(corner(lambda x: x[1] - x[0]), start=started_at([0, 0], [-1, 1]), max_iter=200)
     assert not result.success

@@ -6,7 +6,7 @@ Unless its multipliers are strong, the degenerate pairs yield a better branch, o
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -54,6 +54,8 @@ class Search:
     start: Point
     on_path: Point
     branch: Branch | None = None
+    # With its objective. Its own branch is taken if the path ends higher.
+    feasible_start: tuple[Branch, float] | None = None
     # The best point that solves a branch, with that branch, and the directions from it that are left to try.
     candidate: tuple[Answer, Mask] | None = None
     ways_on: Iterator[Branch] | None = None
@@ -62,16 +64,27 @@ class Search:
 def next_round(context: Context) -> bool:
     search, monitor = context.shared(Search), context.monitor
     if not search.rounds:
-        start = context.start or context.problem._start_point(None)
-        answer = _criterion(context).assess(start)
-        monitor.record(answer._replace(residual=max(answer.residual, 2.0 * monitor.tol)), phase="start")
-        search.start = Point(start.x)
-        if start.z is not None:
-            search.branch = Branch(start, _criterion(context).pairs(start.x, answer.y).branch())
+        _begin(context)
     search.rounds += 1
     if search.rounds > _MOST_ROUNDS or (search.branch is None and search.paths == len(_RATIOS)):
         monitor.give_up("no branch near the smoothed path has a stationary point")
     return True
+
+
+def _begin(context: Context) -> None:
+    search, criterion, monitor = context.shared(Search), _criterion(context), context.monitor
+    start = context.start or context.problem._start_point(None)
+    criterion.units(start.x, with_hessian=True)
+    answer, search.start = criterion.assess(start), Point(start.x)
+    errors = criterion.errors(answer)[0]
+    monitor.record(answer._replace(residual=max(answer.residual, 2.0 * monitor.tol)), phase="start")
+    if errors is None:
+        return
+    own = Branch(Point(start.x, None, answer.z), criterion.pairs(start.x, answer.y).branch())
+    if start.z is not None:
+        search.branch = own
+    elif errors.max(initial=0.0) <= monitor.tol:
+        search.feasible_start = own, context.problem._sense * cast(float, answer.objective)
 
 
 def follow_path(context: Context) -> None:
@@ -116,16 +129,16 @@ def solve_branch(context: Context) -> None:
     units, y = criterion.units(start.x).rows, _y(context, start.x)
     program = branch_program(context.problem, units, y, is_left_zero)
     z = None if start.z is None else program.outer_multipliers(y, start.z, units)
-    start, least = Point(start.x, None, z), math.inf
-    if search.candidate is not None:
-        least = cast(float, search.candidate[0].objective)
-        least -= _GAIN * (abs(least) + criterion.units(start.x).objective)
+    start, rival = Point(start.x, None, z), search.candidate
     for final_mu in _FINAL_MUS:
         program.final_mu = final_mu
         nested = _nested(context, program, _MARGIN * monitor.tol, _MOST_BRANCH_STEPS * (search.paths + 1))
         context.subsolve(nested, start)
         found = nested.best_answer(start)
-        if not cast(float, found.objective) < least:
+        if rival is not None and not _beats(context, found.objective, rival[0].objective):
+            return
+        if search.feasible_start is not None and _beats(context, search.feasible_start[1], found.objective):
+            search.branch, search.feasible_start = search.feasible_start[0], None
             return
         y, start = _y(context, found.x), Point(found.x, None, found.z)
         found = found._replace(y=y, z=program.inner_multipliers(y, cast(Vector, found.z)))
@@ -173,6 +186,12 @@ def _ways_on(context: Context, answer: Answer, is_left_zero: Mask) -> Iterator[B
         _finish_if_passes(context, Point(x, None, found.z), "M")
     _finish_if_passes(context, assured, "C")
     _keep_if_best(context, assured)
+
+
+def _beats(context: Context, first: Any, second: Any) -> bool:
+    """Whether the first objective is clearly the lower."""
+    unit = _criterion(context).units(context.shared(Search).start.x).objective
+    return bool(first < second - _GAIN * (abs(second) + unit))
 
 
 def _finish_if_passes(context: Context, point: Point, sense: str) -> None:
