@@ -11,6 +11,7 @@ from ._problems.base import Problem
 from ._problems.box_complementarity import BoxComplementarity
 from ._problems.complementarity import Complementarity
 from ._problems.cone_program import ConeProgram
+from ._problems.equilibrium_program import EquilibriumProgram
 from ._problems.friction_contact import FrictionContact
 from ._problems.inequality_system import InequalitySystem
 from ._problems.linear_complementarity import LinearComplementarity
@@ -121,6 +122,8 @@ def nonlinear(run: Run) -> None:
             run(stated, {})
         run(box, method="lemke")
         run(NonlinearProgram(lambda x: x @ x, F, cones, **options), start=start)
+        if size == 6:
+            run(EquilibriumProgram(lambda x: x @ x, None, Cones(), np.copy, F, Cones(0, 3, [3])), start=start)
         for method in (None, "nonmonotone"):
             run(InequalitySystem(F, cones, **options), start=start, method=method, max_iter=3)
         for method in ("squared", "regularized", "broyden"):
