@@ -21,7 +21,7 @@ from ..._termination.cone_program import ProgramCriterion
 from ..._types import Sparse, Vector
 from ..._validation import as_matrix
 from ..affine.equations import Iterate
-from ..affine.forms import release_system
+from ..affine.forms import Handover, release_system
 from ..affine.scaled_program import ScaledProgram
 from ..affine.stepper import ScaledSystem
 from ..monitor import Monitor, Outcome
@@ -35,10 +35,14 @@ from .rounding import accept, accept_if_rounded, is_within_reach, rule_out_contr
 _MOST_PATHS, _MOST_STEPS, _PATIENCE = 5, 100, 5
 # Sizes get a path of their own only if they differ by this factor from all that have had one.
 _NEW_SIZES = 1e3
+# From within reach a restart passes only by luck, and is not tried where a factorization costs this much.
+_DEAR_OPERATIONS = 1e8
 _NEAR = 1e3  # A point whose scaled error is a larger multiple of tol is not worth the test.
 
 
 def follow_rescaled_path(context: Context) -> Outcome:
+    if context.shared(Handover).operations > _DEAR_OPERATIONS and is_within_reach(context.monitor):
+        return Outcome()
     outcome = context.monitor.run(_follow_paths, context)
     if outcome.status == Status.SOLVED:  # Loose bounds can mislead the fit, and so the path, far out.
         rule_out_contradiction(context, context.monitor.best_answer())
@@ -58,7 +62,10 @@ def _follow_paths(context: Context) -> None:
             continue
         release_system(context)
         tried.append(sizes)
-        system = _RescaledProgram(problem, maps, A, b, sizes, is_fitted=sizes is fitted)
+        try:
+            system = _RescaledProgram(problem, maps, A, b, sizes, is_fitted=sizes is fitted)
+        except ValueError:  # The scaled data has overflowed.
+            continue
         path = new_path(system.equations)
         path.is_conservative = True
         with _keeping_the_better(monitor):
