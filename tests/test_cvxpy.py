@@ -149,6 +149,7 @@ def test_a_limit_returns_the_best_point_and_does_not_stick(limit):
     assert problem.status == cp.OPTIMAL
 
 
+@pytest.mark.filterwarnings("ignore:CONEWTON failed")
 def test_every_status_is_mapped():
     assert set(_STATUSES) == set(cn.Status)
     x = cp.Variable()
