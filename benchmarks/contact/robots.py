@@ -49,9 +49,9 @@ def step_scenes(steps, seeds, limit, clock):
 
     from .scenes import SCENES
 
-    rows, means, failures, last = [], {}, [], {}
+    rows, costs, failures, last = [], {}, [], {}
     for name, scene in SCENES.items():
-        times, sizes, factorizations, failed = [], [], 0, len(failures)
+        times, sizes, factorizations, passes = [], [], 0, np.zeros(2)
         for seed in range(seeds):
             (xml, drive), result, before = scene(seed), None, None
             simulation = Simulation(xml)
@@ -65,17 +65,21 @@ def step_scenes(steps, seeds, limit, clock):
                 times.append(clock() - began)
                 if not (error := global_error(result.x, **data)) <= TOL or not result.success:
                     failures.append(f"{name}, seed {seed}, step {step}: {result.status}, error {error:.0e}")
+                passes += error <= TOL, result.success
                 sizes.append(len(result.x))
                 factorizations += result.factorizations
                 simulation.advance(result)
-        means[name], last[name] = statistics.mean(times), data
-        share = f"{1 - (len(failures) - failed) / len(times):.1%}"
-        spread = map(tables.seconds, (statistics.median(times), means[name], max(times)))
-        rows.append([name, len(data["f"]), max(sizes), share, f"{factorizations / len(times):.1f}", *spread])
-    header = ["Scene", "Freedoms", "Most rows", f"To {TOL:.0e}", "Factorizations", "Median", "Mean", "Worst"]
-    print(tables.table(header, rows))
+        costs[name], last[name] = np.array([statistics.median(times), statistics.mean(times)]), data
+        shares = (f"{count / len(times):.1%}" for count in passes)
+        spread = map(tables.seconds, (*costs[name], max(times)))
+        rows.append(
+            [name, len(data["f"]), max(sizes), *shares, f"{factorizations / len(times):.1f}", *spread]
+        )
+    header = ["Scene", "Freedoms", "Most rows", f"Within {TOL:.0e}", "Solved", "Factorizations"]
+    print(tables.table([*header, "Median", "Mean", "Worst"], rows))
     for name in ("stack of 5", "stack of 10"):
-        print(f"A top 1,000 times heavier, over the {name}: {means[f'{name}, heavy top'] / means[name]:.2f}")
+        median, mean = costs[f"{name}, heavy top"] / costs[name]
+        print(f"A top 1,000 times heavier, over the {name}: median {median:.2f}, mean {mean:.2f}")
     print(f"from_global over forming W by hand, quadruped: {_stating_ratio(last['quadruped'], clock):.2f}")
     print("\n".join(["Failures:", *failures] if failures else ["No failures."]))
 

@@ -153,9 +153,10 @@ class Steps(Compiled):
         pairs = self.pairs
         product = pairs.mean_product(0.0)
         self._note(product, self._length > _LONG_STEP)
-        if self._idle >= _PATH_PATIENCE or self._length < _SHORT_STEP:
+        is_early = self._infeasibility > _EARLY  # Short steps are usual then.
+        if self._idle >= _PATH_PATIENCE or (self._length < _SHORT_STEP and not is_early):
             self._setbacks += 1
-            if self._infeasibility > _EARLY:
+            if is_early:
                 self._start_path(_ENLARGEMENT**self._setbacks)
             else:
                 pairs.centre(_RETREAT**self._setbacks * product, 1.0)
