@@ -22,15 +22,16 @@ from .degenerate import Direction, Tangents
 from .programs import SmoothedProgram, branch_program
 
 # The scaled bound on each pair's product is the barrier parameter times one of these, for one path after
-# another. A loose bound finds better minima, but may let the objective run away.
-_RATIOS = 300.0, 3.0, 30.0, 3000.0
-# A path pauses for an active-set step at each of these bounds.
-_PAUSES = 1e-8, 1e-12
+# another. A loose bound finds better minima, but may let the objective run away. The tightest makes up
+# for a far start, which inflates the units.
+_RATIOS = 300.0, 3.0, 1e-6, 3000.0
+# A path pauses for an active-set step at each of these barrier parameters.
+_PAUSES = 3e-11, 3e-15
 _FIRST_MU = 0.1
 # The path passes an apex at about the root of the bound, and within this multiple of it.
 _APEX = 10.0
-# A path that stalls below this bound may yet show the right branch.
-_NEARLY_THERE = 1e-3
+# A path that stalls below this barrier parameter may yet show the right branch.
+_NEARLY_THERE = 1e-5
 # The steps allowed for one value of the barrier parameter, and for a branch. Each later path gets more.
 _PATIENCE, _MOST_BRANCH_STEPS = 200, 60
 _MOST_ROUNDS = 60
@@ -96,14 +97,14 @@ def follow_path(context: Context) -> None:
 
     def bound_at(mu: float, point: Point) -> float:
         nonlocal least_mu
-        if ratio * mu < last:
+        if mu < last:
             nested.prefer(point)
             nested.finish(Status.INTERRUPTED)
         if mu < least_mu:
             least_mu, nested.max_iter = mu, nested.iterations + patience
         return ratio * mu
 
-    first = _PAUSES[search.pauses - 1] if search.pauses else ratio * _FIRST_MU
+    first = ratio * (_PAUSES[search.pauses - 1] if search.pauses else _FIRST_MU)
     program = SmoothedProgram(context.problem, criterion.units(start.x).rows, bound_at, first)
     nested = _nested(context, program, context.monitor.tol, patience)
     has_paused = context.subsolve(nested, start) == Status.INTERRUPTED
@@ -111,7 +112,7 @@ def follow_path(context: Context) -> None:
     assert end.z is not None
     y = _y(context, end.x)
     search.on_path, point = Point(end.x, None, end.z), Point(end.x, None, program.inner_multipliers(y, end.z))
-    if has_paused or ratio * least_mu < _NEARLY_THERE:
+    if has_paused or least_mu < _NEARLY_THERE:
         search.branch = Branch(
             point, criterion.pairs(end.x, y).branch(_APEX * math.sqrt(program.bounds.max(initial=0.0)))
         )
