@@ -103,3 +103,17 @@ def test_bad_arguments_are_named():
         cn.torch.layer(problem, smoothing=-1)
     with pytest.raises(ValueError, match="c is complex"):
         cn.torch.layer(problem)(c=torch.ones(5, dtype=torch.complex64))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rows_and_unknowns_in_mixed_units(seed):
+    problem = PROBLEMS["sparse LCP"]()
+    rows, columns = 10.0 ** np.random.default_rng(seed).uniform(-7, 7, (2, 12))
+    mixed = cn.LinearComplementarity(rows[:, None] * problem.M.toarray() * columns, rows * problem.q)
+    expected = cn.sensitivity(problem, cn.solve(problem)).reverse(x=np.ones(12))["q"]
+    q = torch.tensor(mixed.q, requires_grad=True)
+    cn.torch.layer(mixed)(q=q).x.backward(torch.tensor(columns))
+    assert_allclose(rows * q.grad.numpy(), expected, atol=1e-8)
+    assert_allclose(
+        rows * cn.sensitivity(mixed, cn.solve(mixed)).reverse(x=columns)["q"], expected, atol=1e-8
+    )

@@ -83,3 +83,12 @@ def test_a_kink_is_reported_and_bad_input_is_refused():
         derivatives.forward(F=[1, 2, 3])
     with pytest.raises(TypeError, match="no data named q; it has F, lower, upper"):
         derivatives.forward(q=[1, 2])
+
+
+def test_an_economy_in_currency_units():
+    """A price near 1 clears a market of 1e12 units, and an income of that size pays for them."""
+    economy = cn.BoxComplementarity(
+        lambda v: [2e12 * v[0] - v[1] / v[0], v[1] - 1e12 * (v[0] + 1)], 0, [9, np.inf]
+    )
+    derivatives = cn.sensitivity(economy, cn.solve(economy, start=[1.1, 2.1e12]))
+    assert_allclose(derivatives.forward(F=[0, -1e12]).x, [1 / 3, 4e12 / 3], rtol=1e-6)

@@ -13,14 +13,12 @@ from .._methods.linearized.forms import NOT_UNIQUE
 from .._methods.linearized.newton import EXACT, AffineNewton
 from .._methods.linearized.scaled import ScaledData
 from .._problems.base import ComplementaritySystem
-from .._scaling.jacobians import balance, spread
 from .._types import Vector
 
 # These apply to the scaled system, whose matrix and solution have entries of about 1.
 _KINK = 1e-9  # A kink this near counts as at the solution.
 _UNSOLVED = 1e-6  # The Jacobian counts as singular if refinement leaves this much of a random right side.
 _SETTLED = 1e-9  # A nonlinear system is linearized anew until a step is this short.
-_WIDE = 1e3  # Equilibrating factors that differ by more show that the rows are in mixed units.
 _MOST_LINEARIZATIONS, _MOST_HALVINGS = 50, 30
 _NO_PARAMETERS = np.zeros(0)
 
@@ -80,15 +78,6 @@ class Linearization:
         rows.values = rows.values.copy()
         data = ScaledData(PivotedFactors(self._law, rows), np.array(q), self._parameters, self._primal)
         data.equilibrate()
-        if (
-            isinstance(self._law, ConeLaw)
-            and not (self._primal or self._smoothing)
-            and spread(data.balance) > _WIDE
-        ):
-            # Without smoothing a row and its unknown need not share a factor, which suits mixed units.
-            data.row_balance[:], data.balance[:] = balance(
-                matrix, w, q + matrix @ w, system.layout, system.layout
-            )
         self._newton, self.units = AffineNewton(data), data.units
         self._newton.start(w, self._smoothing)
 

@@ -83,7 +83,7 @@ class Member(Compiled):
                 is_accurate = newton.reverse(self._by_w, by_q, self._by_parameters)
                 set_products(self.w, newton.x, newton.data.units)
                 self.assembly.pull_back(self.w, by_q, self._by_parameters, by_packed[member])
-                pending[member] = not (is_found and is_accurate)
+                pending[member] = not (is_found and is_accurate and newton.data.is_balanced)
 
     @kernel()
     def _join(self, x: Vector, z: Vector, w: Vector) -> None:

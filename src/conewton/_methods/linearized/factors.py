@@ -10,6 +10,7 @@ from ..._kkt.general import GeneralSystem
 from ..._linalg.blas import PLAIN, TRANSPOSED, routine
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, dot, fill, set_multiple
+from ..._scaling.jacobians import balance
 from ..._types import Dense, Pivots, Sparse, Vector
 from ..smoothing.system import AffineSystem, Iterate
 
@@ -33,6 +34,11 @@ class Factors(Compiled):
     def take_values(self) -> None:
         """Read P and A again, whose values have changed in place."""
         raise NotImplementedError
+
+    @kernel()
+    def rebalance(self, q: Vector, w: Vector, rows: Vector, columns: Vector) -> bool:
+        """Write separate factors for the rows and the columns of J, or return False: it takes Python."""
+        return False
 
     def multiply(self, vector: Vector, transpose: bool, product: Vector) -> None:
         """Multiply by J or its transpose."""
@@ -64,6 +70,11 @@ class PivotedFactors(Factors):
 
     def take_values(self) -> None:
         self._matrix.data[:] = self.P.values
+
+    def rebalance(self, q: Vector, w: Vector, rows: Vector, columns: Vector) -> bool:
+        self.take_values()
+        rows[:], columns[:] = balance(self._matrix, w, self._matrix @ w + q, self.law.layout, self.law.layout)
+        return True
 
     def multiply(self, vector: Vector, transpose: bool, product: Vector) -> None:
         product[:] = vector @ self._matrix if transpose else self._matrix @ vector
