@@ -15,6 +15,7 @@ def batch_for(problem: Any, options: dict[str, Any]) -> Any:
         problem, getattr(sys.modules.get("cvxpy"), "Problem", ())
     ):
         from ._cvxpy.gradients import ModelBatch
+        from .cvxpy import ConeNewton
 
-        return ModelBatch(problem, options)
+        return ModelBatch(problem, ConeNewton(), options)
     return Solver(problem, **options)._batch()

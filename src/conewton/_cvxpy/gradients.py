@@ -18,21 +18,20 @@ from .._methods.batch.batch import Solutions
 from .._problems.cone_program import ConeProgram
 from .._solve import Solver
 from .._types import Dense, Sparse
-from ..cvxpy import ConeNewton
 
 
 class ModelBatch:
     """Has the methods of a `Batch` and of its `Plan`. The data are the parameters, by name."""
 
-    def __init__(self, model: Any, options: dict[str, Any]) -> None:
+    def __init__(self, model: Any, solver: Any, options: dict[str, Any]) -> None:
         parameters, variables = _by_name(model.parameters()), _by_name(model.variables())
         # CVXPY stores a variable with attributes in a form of its own, so a plain copy stands for it.
         plain = {
             name: cvxpy.Variable(own.shape) if own.num_attributes else own for name, own in variables.items()
         }
         copies = [plain[name] == own for name, own in variables.items() if own.num_attributes]
-        data, chain = _compiled(cvxpy.Problem(model.objective, [*model.constraints, *copies]))
-        program, sizes = data[cvxpy.settings.PARAM_PROB], data[ConeNewton.DIMS]
+        data, chain = _compiled(cvxpy.Problem(model.objective, [*model.constraints, *copies]), solver)
+        program, sizes = data[cvxpy.settings.PARAM_PROB], data[solver.DIMS]
         self.columns = {
             name: program.var_id_to_col[own.id] + np.arange(own.size).reshape(own.shape, order="F")
             for name, own in plain.items()
@@ -131,13 +130,13 @@ def _dense(value: Any) -> Dense:
     return value.toarray() if scipy.sparse.issparse(value) else np.array(value, np.float64)
 
 
-def _compiled(model: Any) -> tuple[dict[str, Any], Any]:
+def _compiled(model: Any, solver: Any) -> tuple[dict[str, Any], Any]:
     """CVXPY compiles only once each parameter has a value."""
     unset = [parameter for parameter in model.parameters() if parameter.value is None]
     try:
         for parameter in unset:
             parameter.save_value(np.zeros(parameter.shape))
-        return model.get_problem_data(ConeNewton(), enforce_dpp=True)[:2]
+        return model.get_problem_data(solver, enforce_dpp=True)[:2]
     finally:
         for parameter in unset:
             parameter.save_value(None)

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._methods.linearized.forms import Form, data_of, form_of, stored_values
+from .._methods.linearized.choice import form_of
+from .._methods.linearized.forms import Form, data_of, stored_values
 from .._problems.base import ComplementaritySystem, Point, Problem
 from .._types import Matrix, Sparse, Vector
 from .._validation import as_matrix, as_vector

@@ -10,7 +10,8 @@ import scipy.sparse
 
 from ..._problems.base import Problem
 from ..._types import Dense, Matrix
-from ..linearized.forms import data_of, form_of
+from ..linearized.choice import form_of
+from ..linearized.forms import data_of
 from .arguments import Reading, Shape, allowed_shapes, read_shapes, real_array
 from .packing import Packing
 from .plan import Plan, Route

@@ -62,21 +62,14 @@ class Form(NamedTuple):
                 yield term, term.row + rows, term.column + columns
 
 
-def form_of(problem: Any) -> Form:
-    """The form of a cone program, a linear complementarity problem or a contact problem."""
-    if isinstance(problem, ConeProgram):
-        return _program_form(problem)
-    if isinstance(problem, LinearComplementarity):
-        layout, whole = problem.cones._layout, slice(0, None)
-        return Form(
-            lambda: ConeLaw(layout), 0, layout.size, (Term("M", 0),), (Term("q", 0),), (), whole, whole, None
-        )
-    from .contact import contact_form
-
-    return contact_form(problem)
+def complementarity_form(problem: LinearComplementarity) -> Form:
+    layout, whole = problem.cones._layout, slice(0, None)
+    return Form(
+        lambda: ConeLaw(layout), 0, layout.size, (Term("M", 0),), (Term("q", 0),), (), whole, whole, None
+    )
 
 
-def _program_form(problem: ConeProgram) -> Form:
+def program_form(problem: ConeProgram) -> Form:
     """The KKT conditions: w is (x, z), and the value is (Px + c + A'z, b - Ax)."""
     size = len(problem.c)
     layout, rows = problem.cones._layout.with_equations(size), slice(size, None)
