@@ -22,12 +22,14 @@ def main() -> None:
     parser = new_parser(__doc__)
     parser.add_argument("places", nargs="+", type=existing_path, help=".nl files, or folders of them")
     parser.add_argument("--only", nargs="+", help="patterns of names")
-    parser.add_argument("--limit", type=float, default=10.0, help="seconds for each solve")
+    parser.add_argument("--limit", type=float, default=2.0, help="seconds for each solve, of either solver")
+    parser.add_argument("--every", type=int, default=1, help="take every n-th file, in the order of names")
     parser.add_argument("--cpu", action="store_true", help="measure processor time")
     parser.add_argument("--keep", type=Path, help="a file that keeps IPOPT's results for the next run")
     options = parser.parse_args()
     limit_threads(1)
     paths = [path for path in problem_files(options.places, options.only) if ".nl" in path.suffixes]
+    paths = paths[:: options.every]
     kept = json.loads(options.keep.read_text()) if options.keep and options.keep.exists() else {}
     for path in paths[:: max(len(paths) // 20, 1)]:  # Loads the kernels.
         run_conewton(path, 0.1, options.cpu)

@@ -110,7 +110,9 @@ class KKTError(Compiled):
                 slope + weighted[column] + plain,
                 slope + weighted[column] + raised - (1.0 - _CURVATURE_SHARE) * plain,
             )
-            self.roundings[column] = self._precision * (slope + trust * (weighted[column] + plain))
+            self.roundings[column] = (
+                self._precision * (slope + trust * weighted[column]) + ROUNDING * trust * plain
+            )
             cost = max(cost, slope * floored[column] + trust * plain * abs(x[column]))
         self._least_cost = self._least_cost or _VANISHED * cost
         cost = max(cost, self._least_cost) if first_order else 0.0

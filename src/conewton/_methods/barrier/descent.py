@@ -48,7 +48,7 @@ class Descent:
         """Go to x, but inside its bounds, and choose the units. Returns whether all is defined there."""
         point, is_scaled = self.point, self._needs_units != in_other_units
         units = point.error.typical if is_scaled else np.ones(len(x))
-        self.method.evaluator.units = units if is_scaled else None
+        self.method.evaluator.units = units
         inside = self.box.inside(x, units, margin)
         if not (self._is_evaluated and (inside == point.x).all()):
             point.x[:], point.z[:], point.elasticity = inside, 0.0, 0.0

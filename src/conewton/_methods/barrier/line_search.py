@@ -27,7 +27,8 @@ GOING, CANDIDATE, NEEDS_RESTORATION, RESTORED, STUCK, RUNS_AWAY = range(6)
 _SOLVED_WITHIN, _MU_FALL, _LEAST_FRACTION = 10.0, 0.2, 0.99
 # Steps along a cone's curved boundary are short unless the point keeps near the path.
 _CURVED_WITHIN, _CURVED_MU_FALL = 2.0, 0.03
-_FASTEST_MU_FALL, _LEAST_MU, _MOST_FRACTION = 1e-3, 1e-100, 1.0 - 1e-8
+# The test may need a far smaller mu than IPOPT's, and the paper's rules are bounded on the way there.
+_FASTEST_MU_FALL, _LEAST_MU, _MOST_FRACTION = 1e-4, 1e-100, 1.0 - 1e-8
 # The paper's inertia correction: the first shift, its growth then and later, its fall, and its range.
 _FIRST_SHIFT, _FIRST_GROWTH, _GROWTH, _SHIFT_FALL, _LEAST_SHIFT, _MOST_SHIFT = (
     1e-4,
@@ -190,9 +191,8 @@ class LineSearch(Compiled):
         point.differentiated()
         self._distance, self._was_cut = point.distance(self.tol), self._length < longest
         if self._length < _SHORT * longest:
-            self._damping = max(
-                _GROWTH * self.shift, _FIRST_SHIFT * point.dual_scale / point.cost / point.reach() ** 2
-            )
+            least = _FIRST_SHIFT * point.dual_scale / (point.cost * point.reach() ** 2)
+            self._damping = max(_GROWTH * self.shift, least)
         elif not self._was_cut:
             self._damping *= _DAMPING_FALL
 
@@ -213,16 +213,14 @@ class LineSearch(Compiled):
                         self.regularization = max(
                             _REGULARIZATION_FALL * self.regularization, _LEAST_REGULARIZATION
                         )
-                    self._last_shift = self.shift or self._last_shift
+                    self._last_shift = self.shift if self.shift > self._damping else self._last_shift
                     return True
             if is_unstable and self.regularization < _MOST_REGULARIZATION:
                 self.regularization = _REGULARIZATION_GROWTH * max(self.regularization, _FIRST_REGULARIZATION)
-            elif self.shift:
-                self.shift *= _GROWTH if self._last_shift else _FIRST_GROWTH
+            elif self._last_shift:
+                self.shift = max(_GROWTH * self.shift, self._last_shift / _SHIFT_FALL, _LEAST_SHIFT)
             else:
-                self.shift = (
-                    max(self._last_shift / _SHIFT_FALL, _LEAST_SHIFT) if self._last_shift else _FIRST_SHIFT
-                )
+                self.shift = _FIRST_GROWTH * self.shift or _FIRST_SHIFT
         return False
 
     @kernel(inline=True)
