@@ -41,15 +41,6 @@ def rows_and_bounds(model: Model) -> tuple[Integers, Range]:
     return np.append(model.rows, np.arange(model.functions.size)), ranges
 
 
-def origin_names(model: Model, origins: Integers) -> tuple[str, ...]:
-    """The names of entries of `rows_and_bounds`."""
-    rows = len(model.rows)
-    return tuple(
-        model.row_name(origin) if origin < rows else f"bound of {model.column_name(origin - rows)}"
-        for origin in origins.tolist()
-    )
-
-
 class TapeEvaluator(Evaluator):
     """Serves the barrier method without a return to Python. `cost` has one row, the objective."""
 
