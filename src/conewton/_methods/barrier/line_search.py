@@ -186,7 +186,9 @@ class LineSearch(Compiled):
             if not point.elasticity and point.violation > _FEASIBLE:
                 self.event = NEEDS_RESTORATION
         self._creeping = self._creeping + 1 if self._length < _CREEP else 0
-        if self._creeping >= _MOST_CREEPING and not point.elasticity and point.violation > _FEASIBLE:
+        # Along a path of smoothed programs, dropping the objective leads to poor minima.
+        is_creeping = self._creeping >= _MOST_CREEPING and not self.evaluator.final_mu
+        if is_creeping and not point.elasticity and point.violation > _FEASIBLE:
             self.event = NEEDS_RESTORATION
         point.differentiated()
         self._distance, self._was_cut = point.distance(self.tol), self._length < longest

@@ -29,7 +29,7 @@ _MOST_RESUMPTIONS = 2  # From a feasible point, where units and multipliers that
 _FEASIBLE = 1e-6  # A scaled violation.
 # The first start gets IPOPT's limit. Others follow while the steps of all, times the unknowns, are few.
 _MOST_FIRST_STEPS, _MOST_LATER_STEPS, _MOST_STARTS, _RESTART_WORK = 3000, 500, 12, 200_000
-_MOST_RUNAWAYS, _MOST_DEAD_ENDS = 3, 6  # So many starts that end alike settle the matter.
+_MOST_RUNAWAYS = 3  # So many starts that run away settle the matter.
 _NOTABLE = 1e-3  # Beside the largest, for a row or a variable to be named.
 
 
@@ -102,7 +102,7 @@ def descend(context: Context) -> None:
     search, descent = context.shared(_Search), _descent_of(context)
     method, point, layout = descent.method, descent.point, descent.layout
     assert search.start is not None
-    if not descent.place(search.start, MARGIN, in_other_units=context.start_number % 2 == 1):
+    if not descent.place(search.start, MARGIN, in_other_units=context.start_number == 1):
         search.event = NEEDS_RESTORATION  # The objective may be defined where the rows hold.
         return
     search.was_defined = True
@@ -155,8 +155,7 @@ def _starts(context: Context) -> Iterator[Vector]:
     units = _descent_of(context).point.units[: len(first)].copy()
     for number, x in enumerate(random_starts(first / units, first / units), 1):
         is_spent = number > 2 and monitor.iterations * len(first) > _RESTART_WORK
-        is_hopeless = len(search.runaways) == _MOST_RUNAWAYS or len(search.dead_ends) == _MOST_DEAD_ENDS
-        if is_spent or is_hopeless or number == _MOST_STARTS:
+        if is_spent or number == _MOST_STARTS or len(search.runaways) == _MOST_RUNAWAYS:
             return
         yield units * x
 

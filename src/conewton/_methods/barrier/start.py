@@ -20,7 +20,7 @@ _TOUCHING = 1e-150  # The margin at a bound of 0, while the unknown's size is no
 _FLAT = 1e-9  # A box this narrow, beside its bounds, has no inside.
 # Typical sizes are used only if they are further than this from 1, in the root mean square of their
 # logarithms. On ordinary programs the user's units serve better than the estimate.
-_ORDINARY_SIZE = 1e4
+_ORDINARY_SIZE = 300.0
 # The largest scaled gradient, as in IPOPT, and the reciprocal of the least; and the same in typical sizes.
 _ORDINARY_SLOPE, _SCALED_SLOPE = 100.0, 10.0
 _LARGEST_PRODUCT = 100.0  # Of a first slack and its multiplier, which is small on a loose bound.
