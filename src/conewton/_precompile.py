@@ -24,10 +24,10 @@ from ._problems.linear_complementarity import LinearComplementarity
 from ._sensitivity import sensitivity
 from ._solve import Solver, run_sample
 
-# Minimize (x - 1)^2 + exp(x), in AMPL's format.
+# Minimize (x - 1)^2 + exp(x) with x >= 0, in AMPL's format.
 _NL = (
     "g3 1 1 0|1 0 1 0 0|0 1|0 0|0 1 0|0 0 0 1|0 0 0 0 0|0 1|0 0|0 0 0 0 0"
-    "|O0 0|o0|o5|o0|v0|n-1|n2|o44|v0|b|3|k0|G0 1|0 0|"
+    "|O0 0|o0|o5|o0|v0|n-1|n2|o44|v0|b|2 0|k0|G0 1|0 0|"
 )
 _MPS = "ROWS| N c|COLUMNS| x c 1|ENDATA|"
 

@@ -107,6 +107,8 @@ def linear_complementarity(run: Run) -> None:
 
 
 def nonlinear(run: Run) -> None:
+    for rows in (lambda x: [1 - x @ x], lambda x: [-1 - x @ x]):  # A saddle to leave; a row that cannot hold.
+        run(NonlinearProgram(lambda x: -(x @ x), rows, Cones(nonneg=1)), start=np.zeros(2), max_iter=40)
     for size in (6, 200):
         M, cones, start = _banded(size, 0.3), Cones(1, size - 4, [3]), np.ones(size)
         options: dict[str, Any] = {"jac_sparsity": M if size > 6 else None}
