@@ -24,7 +24,7 @@ from .programs import SmoothedProgram, branch_program
 # The scaled bound on each pair's product is the barrier parameter times one of these, for one path after
 # another. A loose bound finds better minima, but may let the objective run away. The tightest makes up
 # for a far start, which inflates the units.
-_RATIOS = 300.0, 3.0, 1e-6, 3000.0
+_RATIOS = 300.0, 30.0, 3.0, 1e-6
 # A path pauses for an active-set step at each of these barrier parameters.
 _PAUSES = 3e-11, 3e-15
 _FIRST_MU = 0.1
