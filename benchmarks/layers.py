@@ -1,7 +1,7 @@
 """Forward and backward over a batch of small programs, beside Moreau, qpax and diffcp.
 
     python -m benchmarks.layers                      # 256 members with 20 unknowns and 35 rows, on one core
-    python -m benchmarks.layers --unknowns 200 --members 16
+    python -m benchmarks.layers --unknowns 200 --members 8
     python -m benchmarks.layers --threads 2
     python -m benchmarks.layers --linearity          # conewton alone, up to 100,000 members
 
