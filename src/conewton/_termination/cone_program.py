@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._cones.cone import Cone
 from .._cones.jordan import project, project_dual
+from .._jit import kernel
 from .._lazy import lazy
-from .._linalg.vectors import max_norm
+from .._linalg.rows import Rows
+from .._linalg.vectors import fill, max_norm
 from .._problems.base import Answer, Point, RoundedPoint
 from .._problems.cone_program import ConeProgram
-from .._types import Vector
+from .._types import Indices, Vector
 from .componentwise import column_sums, program_errors, program_terms
 from .criterion import Criterion
 from .scaled_residual import (
@@ -22,6 +25,7 @@ from .scaled_residual import (
     ROUNDING,
     UNBALANCED_CONE,
     allowance,
+    measure_program,
     screen_program,
 )
 
@@ -39,8 +43,26 @@ _SUM_ROUNDING = 4e-16  # What another order of a sum's terms may change, as a sh
 
 
 class ProgramCriterion(Criterion[ConeProgram]):
+    _certain: Answer | None = None  # The last answer, if it is known to pass the whole test.
+
     def assess(self, point: Point) -> Answer:
-        return self._measure(point)[0]
+        problem, layout = self.problem, self.problem.cones._layout
+        if (
+            type(point) is not Point
+            or point.y is not None
+            or point.z is None
+            or layout.further
+            or problem._vacuous_rows.size
+        ):
+            return self._measure(point)[0]
+        # The usual iterate takes one call, since in a control loop calls are most of the time.
+        (P, A), x, y, z = problem._rows(), point.x, np.zeros(layout.size), point.z.copy()
+        value, residual, is_certain = _complete_and_measure(
+            layout.cones, P, A, problem.c, problem.b, layout.zero, layout.block_starts, x, y, z, self.tol
+        )
+        answer = Answer(x, y, z, problem._sense * (value + problem.offset), residual)
+        self._certain = answer if is_certain else None
+        return answer
 
     def _measure(self, point: Point, rounding: float = 0.0) -> tuple[Answer, Vector]:
         """The answer, and the errors of the variables' conditions followed by those of the rows."""
@@ -73,7 +95,7 @@ class ProgramCriterion(Criterion[ConeProgram]):
         return Answer(x, y, z, self.problem._sense * (value + self.problem.offset), residual), work[1]
 
     def fails_when_scaled(self, answer: Answer, tol: float) -> bool:
-        return self._fails(answer, tol, -1)
+        return not (answer is self._certain and tol == self.tol) and self._fails(answer, tol, -1)
 
     def is_nearly_right(self, answer: Answer, tol: float) -> bool:
         return not self._fails(answer, _NEARLY * tol, ~CANCELLATION)
@@ -204,3 +226,26 @@ def _is_ray(certificate: Answer) -> bool:
 def _certificate_error(sums: Vector, terms: Vector) -> float:
     """The largest sum over the size of its terms, with the rounding that another order of them may have."""
     return max_norm(np.abs(sums) / np.where(terms == 0.0, 1.0, terms)) + _SUM_ROUNDING
+
+
+@kernel(allocates=True)
+def _complete_and_measure(
+    cones: Cone,
+    P: Rows,
+    A: Rows,
+    c: Vector,
+    b: Vector,
+    zero: int,
+    starts: Indices,
+    x: Vector,
+    y: Vector,
+    z: Vector,
+    tol: float,
+) -> tuple[float, float, bool]:
+    """Move z into its cones, write y, which comes as zeros, and return what `measure_program` does."""
+    work = np.empty((4, len(x) + len(b)))
+    cones.settle(y, z)
+    program_terms(P, A, b, x, z, work, y)
+    fill(work[0], 0.0)
+    cones.settle(y, work[0, : len(b)])
+    return measure_program(P, A, c, b, zero, len(starts) - 1, starts, x, y, z, tol, work)

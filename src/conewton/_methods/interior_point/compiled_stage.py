@@ -11,7 +11,7 @@ from ..._jit import Compiled, kernel
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import fill
 from ..._presolve.reductions import Reductions
-from ..._problems.base import Answer
+from ..._problems.base import Answer, Point
 from ..._types import Dense, Vector
 from ..affine.stepper import MOST_AT_ONCE
 from ..stages import Context
@@ -63,25 +63,26 @@ def solve_tiny(context: Context) -> None:
     c, b = problem.c, problem.b
     key = problem.cones._layout, len(c), problem.P is not None
     shape = _IDLE.pop(key, None) or _Shape(*key)
-    program, answer = shape.program, None
-    P, A = problem._rows()
+    program, log = shape.program, []
+    (P, A), x, y, z = problem._rows(), np.empty(len(c)), np.empty(len(b)), np.empty(len(b))
     if shape.load(P, A, c, b, min(monitor.max_iter, MOST_AT_ONCE)):
-        count, x, y, z = (
-            program.path.take_steps(MOST_AT_ONCE, monitor),
-            np.empty(len(c)),
-            np.empty(len(b)),
-            np.empty(len(b)),
-        )
-        if program.conclude(shape.A_values, b, monitor.tol, x, y, z):
-            objective = problem._sense * (float(program.objective) + problem.offset)
-            answer, log = (
-                Answer(x, y, z, objective, float(program.residual)),
-                program.path.log[:count].tolist(),
-            )
+        log = program.path.log[: program.path.take_steps(MOST_AT_ONCE, monitor)].tolist()
+    is_certain = bool(log) and program.conclude(shape.A_values, b, monitor.tol, x, y, z)
+    objective, residual = (
+        problem._sense * (float(program.objective) + problem.offset),
+        float(program.residual),
+    )
     if len(_IDLE) >= _MOST_SHAPES:
         _IDLE.clear()
     _IDLE[key] = shape
-    if answer is not None:
+    if not (log and log[-1][0] <= monitor.tol):
+        return
+    answer = (
+        Answer(x, y, z, objective, residual) if is_certain else monitor.criterion.assess(Point(x, None, z))
+    )
+    if is_certain or (
+        answer.residual <= monitor.tol and not monitor.criterion.fails_when_scaled(answer, monitor.tol)
+    ):
         _, mu, length, merit = log.pop()
         monitor.log_many(log)
         monitor.record(answer, mu=mu, step=length, merit=merit)
