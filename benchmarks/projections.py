@@ -16,20 +16,20 @@ _WIDEST = 700.0
 
 def block_sizes(cones: Any) -> np.ndarray:
     """The number of rows of each cone, an equation and a half line being cones of one row."""
-    orders, exp, power = further_cones(cones)
+    orders, exp, power = psd_and_nonsymmetric_cones(cones)
     triangles = [order * (order + 1) // 2 for order in orders]
     parts = [np.ones(cones.zero + cones.nonneg), cones.soc, triangles, np.full(exp + len(power), 3)]
     return np.concatenate(parts).astype(np.intp)
 
 
-def further_cones(cones: Any) -> tuple[tuple[int, ...], int, tuple[float, ...]]:
+def psd_and_nonsymmetric_cones(cones: Any) -> tuple[tuple[int, ...], int, tuple[float, ...]]:
     return getattr(cones, "psd", ()), getattr(cones, "exp", 0), getattr(cones, "power", ())
 
 
 def project(cones: Any, vector: np.ndarray, *, dual: bool = False) -> np.ndarray:
     """The nearest point of K, or of its dual. Blocks that lie in their cone come back unchanged."""
     point = np.array(vector, dtype=float)
-    orders, exp, power = further_cones(cones)
+    orders, exp, power = psd_and_nonsymmetric_cones(cones)
     lengths = [cones.zero, cones.nonneg, sum(cones.soc), *(n * (n + 1) // 2 for n in orders), 3 * exp]
     equations, orthant, second_order, *triangles, exponential, powers = np.split(point, np.cumsum(lengths))
     if not dual:

@@ -170,9 +170,9 @@ def test_each_newton_matrix_solves_the_same_equations(form):
     rng = np.random.default_rng(2)
     P, A, layout = newton_data(form, rng)
     rows = Rows.of(P, 170), Rows.of(A, layout.size)
-    anchors = np.array([200, 201, *range(70)], np.uint32)  # Two other sides of rows, and then the bounds.
+    parents = np.array([200, 201, *range(70)], np.uint32)  # Two other sides of rows, and then the bounds.
     matrix = (
-        SparseKKT(*rows, layout, layout.new_cones(), anchors)
+        SparseKKT(*rows, layout, layout.new_cones(), parents)
         if form is SparseKKT
         else dense_kkt(*rows, layout)
     )

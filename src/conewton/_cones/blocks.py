@@ -42,7 +42,9 @@ class BlockDiagonal(NamedTuple):
         diagonal, rank = np.zeros(layout.size), 2 if layout.soc_count else 0
         columns, rows = np.zeros((2, rank, layout.size))
         _second_order_terms(layout.starts, eigenvalues, frames, diagonal, columns, rows)
-        return cls(layout, diagonal, columns, rows, _further_blocks(operator) if layout.further else None)
+        return cls(
+            layout, diagonal, columns, rows, _dense_blocks(operator) if layout.psd_and_nonsymmetric else None
+        )
 
     def __matmul__(self, other: Matrix) -> Matrix:
         """The product with a vector or a matrix, which stays sparse under a diagonal."""
@@ -72,11 +74,11 @@ class BlockDiagonal(NamedTuple):
         _add(self.layout.block_starts, self.diagonal, self.columns, self.rows, matrix)
 
 
-def _further_blocks(operator: SpectralOperator) -> Sparse:
-    """The operator on the further kinds of cone, from their blocks of a Newton matrix."""
+def _dense_blocks(operator: SpectralOperator) -> Sparse:
+    """The operator on semidefinite and nonsymmetric cones, from their blocks of a Newton matrix."""
     size = operator.layout.size
     diagonal, lower = np.zeros(size), scipy.sparse.csr_array((size, size))
-    for cones in operator.layout.further_cones(operator.eigenvalues, operator.direction):
+    for cones in operator.layout.psd_and_nonsymmetric_cones(operator.eigenvalues, operator.direction):
         count = cones.block_size()[0]
         entries, (first, second) = np.empty(count), np.empty((2, count), np.uint32)
         cones.block_pattern(0, 0, first, second)

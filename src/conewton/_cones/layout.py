@@ -22,7 +22,7 @@ _MOST_ROWS = 2**31 - 1
 _LARGEST_SHARED = 200  # Equal cones up to this size share a layout, which takes long to make beside a solve.
 # The attributes of `Cones` for the kinds after `soc`, in the order of their rows, with the module and class
 # of each. They load on demand.
-_FURTHER_KINDS = {"psd": ("semidefinite", "Semidefinite"), "_triples": ("nonsymmetric", "Triples")}
+_PSD_AND_NONSYMMETRIC = {"psd": ("semidefinite", "Semidefinite"), "_triples": ("nonsymmetric", "Triples")}
 _NAMES = {"psd": "semidefinite", "exp": "exponential", "power": "power"}
 
 
@@ -108,13 +108,13 @@ class Cones:
         return _shared_layout(self) if self.size <= _LARGEST_SHARED else self._new_layout()
 
     def _new_layout(self) -> "Layout":
-        further = [
+        kinds = [
             (getattr(import_module(f".{file}", __package__), kind), getattr(self, field))
-            for field, (file, kind) in _FURTHER_KINDS.items()
+            for field, (file, kind) in _PSD_AND_NONSYMMETRIC.items()
             if getattr(self, field)
         ]
         return Layout(
-            self.zero, np.array([*accumulate(self.soc, initial=self.zero + self.nonneg)], np.uint32), further
+            self.zero, np.array([*accumulate(self.soc, initial=self.zero + self.nonneg)], np.uint32), kinds
         )
 
 
@@ -175,11 +175,11 @@ def _whole(numbers: Any) -> bool:
 class Layout:
     """Where each cone lies. Second-order cone k has rows ``starts[k]:starts[k + 1]``.
 
-    The `further` kinds follow them, each a class and its attribute of `Cones`.
+    Semidefinite and nonsymmetric cones follow them, each a class and its attribute of `Cones`.
     """
 
-    def __init__(self, zero: int, starts: Indices, further: Sequence[tuple[Any, Any]] = ()) -> None:
-        self.zero, self.further = zero, further
+    def __init__(self, zero: int, starts: Indices, kinds: Sequence[tuple[Any, Any]] = ()) -> None:
+        self.zero, self.psd_and_nonsymmetric = zero, kinds
         self.starts = starts
         self.linear = starts.item(0)  # Equations and inequalities.
         self.size = starts.item(-1)
@@ -191,7 +191,7 @@ class Layout:
         # The lengths of an operator's two arrays. Both start with one entry for each linear row.
         self.eigenvalue_count, self.frame_size = self.linear + 3 * self.soc_count, self.size
         self._places = []
-        for kind, shapes in further:
+        for kind, shapes in kinds:
             self._places.append((self.size, self.eigenvalue_count, self.frame_size))
             sizes, degree, eigenvalues, frames = kind.extent(shapes)
             self.block_starts = np.append(self.block_starts, self.size + np.cumsum(sizes)).astype(np.uint32)
@@ -209,14 +209,17 @@ class Layout:
         """The cones, with work space of their own for one solve at a time."""
         shared = np.zeros(self.eigenvalue_count), np.zeros(self.frame_size)
         cones = Product(Orthant(self.zero, self.linear, *shared), SecondOrder(self.starts, *shared))
-        for further in self.further_cones(*shared):
-            cones = Product(cones, further)
+        for kind in self.psd_and_nonsymmetric_cones(*shared):
+            cones = Product(cones, kind)
         return cones
 
-    def further_cones(self, weights: Vector, frames: Vector) -> list[Cone]:
-        """Each of the further kinds, with an operator as its H."""
+    def psd_and_nonsymmetric_cones(self, weights: Vector, frames: Vector) -> list[Cone]:
+        """Each of those kinds, with an operator as its H."""
         places = (Place(*place, weights, frames) for place in self._places)
-        return [kind(shapes, place) for (kind, shapes), place in zip(self.further, places, strict=True)]
+        return [
+            kind(shapes, place)
+            for (kind, shapes), place in zip(self.psd_and_nonsymmetric, places, strict=True)
+        ]
 
     @lazy
     def cones(self) -> Cone:
@@ -244,7 +247,9 @@ class Layout:
         """The same cones after other numbers of equations and inequalities."""
         if (zero, zero + nonneg) == (self.zero, self.linear):
             return self
-        return Layout(zero, self.starts + np.uint32((zero + nonneg - self.linear) % 2**32), self.further)
+        return Layout(
+            zero, self.starts + np.uint32((zero + nonneg - self.linear) % 2**32), self.psd_and_nonsymmetric
+        )
 
     def with_equations(self, count: int) -> "Layout":
         """The layout with `count` more equations in front."""

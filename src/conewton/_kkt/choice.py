@@ -8,9 +8,9 @@ from .kkt import NewtonMatrix
 from .sparse_kkt import SparseKKT
 
 
-def newton_matrix(P: Rows, A: Rows, layout: Layout, anchors: Indices, *, conservative: bool) -> NewtonMatrix:
-    """The fastest form, or the most stable one. `anchors` is as for `CondensedBounds`."""
-    if any(kind.has_large_dense_blocks for kind, _ in layout.further):
+def newton_matrix(P: Rows, A: Rows, layout: Layout, parents: Indices, *, conservative: bool) -> NewtonMatrix:
+    """The fastest form, or the most stable one. `parents` is as for `CondensedBounds`."""
+    if any(kind.has_large_dense_blocks for kind, _ in layout.psd_and_nonsymmetric):
         from .schur_kkt import SchurKKT
 
         return SchurKKT(P, A, layout)
@@ -19,4 +19,4 @@ def newton_matrix(P: Rows, A: Rows, layout: Layout, anchors: Indices, *, conserv
 
         if (matrix := dense_kkt(P, A, layout)) is not None:
             return matrix
-    return SparseKKT(P, A, layout, layout.new_cones(), anchors, equations_wait=conservative)
+    return SparseKKT(P, A, layout, layout.new_cones(), parents, equations_wait=conservative)

@@ -12,6 +12,6 @@ DENSITY = 4.0
 def may_be_dense(P: Rows, A: Rows, layout: Layout) -> bool:
     """Whether the rows with several entries are full enough for a dense elimination."""
     entries = len(P.values) + len(A.values)
-    if entries < _FEWEST_DENSE or layout.further:
+    if entries < _FEWEST_DENSE or layout.psd_and_nonsymmetric:
         return False
     return int((A.lengths > 1).sum()) * (len(P.pointers) - 1) <= DENSITY * entries

@@ -255,10 +255,11 @@ class SchurKKT(NewtonMatrix):
 
 def _factored_cones(layout: Layout) -> tuple[Cone, FactoredSemidefinite]:
     """The layout's cones, and the semidefinite ones among them."""
-    further = [
-        (FactoredSemidefinite if kind is Semidefinite else kind, shapes) for kind, shapes in layout.further
+    kinds = [
+        (FactoredSemidefinite if kind is Semidefinite else kind, shapes)
+        for kind, shapes in layout.psd_and_nonsymmetric
     ]
-    cones: Any = Layout(layout.zero, layout.starts, further).new_cones()
+    cones: Any = Layout(layout.zero, layout.starts, kinds).new_cones()
     product = cones
     while not isinstance(product.rest, FactoredSemidefinite):
         product = product.first

@@ -46,7 +46,11 @@ class ShiftedMatrix(NewtonMatrix):
         H = SpectralOperator(self._general.layout, self.cones.weights, self.cones.frames.copy())
         shifted = H.eigenvalues + max_norm(regularization)
         right: SpectralOperator | BlockDiagonal
-        if isinstance(self.M, np.ndarray) or H.layout.linear == H.layout.size or H.layout.further:
+        if (
+            isinstance(self.M, np.ndarray)
+            or H.layout.linear == H.layout.size
+            or H.layout.psd_and_nonsymmetric
+        ):
             self._left = H.with_eigenvalues(1.0 / (1.0 + H.eigenvalues))
             right = H.with_eigenvalues(shifted / (1.0 + H.eigenvalues))
         else:

@@ -21,7 +21,7 @@ _LEAST_SHARED = 5e7
 class SparseKKT(NewtonMatrix):
     """Holds P and A, and factors the matrix for one H after another.
 
-    `anchors` is as for `CondensedBounds`. With `equations_wait`, no equation is a pivot before one of its
+    `parents` is as for `CondensedBounds`. With `equations_wait`, no equation is a pivot before one of its
     variables: more stable, but at times much more fill.
     """
 
@@ -36,14 +36,14 @@ class SparseKKT(NewtonMatrix):
     _cone_entries: Vector
 
     def __init__(
-        self, P: Rows, A: Rows, layout: Layout, cones: Cone, anchors: Indices, *, equations_wait: bool = False
+        self, P: Rows, A: Rows, layout: Layout, cones: Cone, parents: Indices, *, equations_wait: bool = False
     ) -> None:
         self._P, self._A, self.cones = P, A, cones
-        variables, condensed = len(P.pointers) - 1, len(anchors)
+        variables, condensed = len(P.pointers) - 1, len(parents)
         size, (cone_edges, added) = variables + layout.size, cones.block_size()
         self.variables, self._condensed = (
             variables,
-            CondensedBounds(anchors, variables, layout.linear - condensed),
+            CondensedBounds(parents, variables, layout.linear - condensed),
         )
         self.regularized, self._diagonal = np.empty(size), np.empty(size + len(added))
         self._curvatures, self._upper = np.empty(variables), np.empty(len(P.values) // 2)
@@ -102,7 +102,7 @@ class SparseKKT(NewtonMatrix):
         self._condensed.join_diagonal(self.cones.weights, diagonal)
         add_multiple(diagonal[: len(regularization)], 1.0, regularization)
         general = A.values[: A.pointers[self._condensed.first]]
-        in_cones = A.values[A.pointers[self._condensed.first + len(self._condensed.anchors)] :]
+        in_cones = A.values[A.pointers[self._condensed.first + len(self._condensed.parents)] :]
         factors.clear()
         edge = 0
         for entries in (self._upper[: self._upper_count], general, in_cones, self._cone_entries):
@@ -133,7 +133,7 @@ def _describe(
     labels: Indices,
 ) -> int:
     """Describe the nodes as `SparseLDL` takes them, and list and count the edges of P and of A."""
-    variables, count, edge = condensed.variables, len(condensed.anchors), 0
+    variables, count, edge = condensed.variables, len(condensed.parents), 0
     for node in range(len(signs)):
         labels[node] = label = node if node < variables + condensed.first else node + count
         row = label - variables
@@ -152,8 +152,8 @@ def _describe(
                 edge += 1
     for bound in range(count):
         regularized[variables + condensed.first + bound] = 0.0
-        if condensed.anchors[bound] < variables:  # A bound gives it curvature.
-            weak[condensed.anchors[bound]] = False
+        if condensed.parents[bound] < variables:  # A bound gives it curvature.
+            weak[condensed.parents[bound]] = False
     return edge
 
 

@@ -55,8 +55,8 @@ def choose_engine(problem: Problem, method: object) -> Engine:
             f"method {type(method).__name__} does not solve a {type(problem).__name__}; "
             f"the methods that do are {', '.join(['None (the default)', *fitting])}"
         )
-    if hasattr(problem, "cones"):
-        problem.cones._refuse(f"method {type(method).__name__}", "psd", "exp", "power")
+    if (cones := getattr(problem, "cones", None)) is not None:
+        cones._refuse(f"method {type(method).__name__}", "psd", "exp", "power")
     return method._engine(problem) or _PublishedEngine(method)
 
 

@@ -5,89 +5,8 @@ tables too, and a test compares them.
 """
 
 from .._result import Status
-from .stages import Context, Repeat, Route, Stage
-
-# Up to this size pivoting with a dense basis beats path following. Above the second it is too slow to try.
-_LARGEST_PIVOTED_FIRST, _LARGEST_PIVOTED = 1000, 20_000
-# With more rows of W than this, sweeps are faster than dense Newton steps on FCLIB's problems.
-_LARGEST_DENSE_CONTACT = 64
-_LARGEST_TINY = 32  # Up to here the Newton matrix is factored as dense anyway.
-
-
-def _has_start(context: Context) -> bool:
-    return context.start is not None
-
-
-def _is_polyhedral(context: Context) -> bool:
-    cones = context.problem.cones
-    return cones.zero + cones.nonneg == cones.size
-
-
-def _is_quadratic_program(context: Context) -> bool:
-    return context.problem.P is not None and _is_polyhedral(context)
-
-
-def _is_tiny(context: Context) -> bool:
-    problem = context.problem
-    return (
-        context.start is None and len(problem.c) + len(problem.b) <= _LARGEST_TINY and not problem.cones.psd
-    )
-
-
-def _is_semidefinite(context: Context) -> bool:
-    return bool(context.problem.cones.psd)
-
-
-def _is_symmetric_semidefinite(context: Context) -> bool:
-    cones = context.problem.cones
-    return bool(cones.psd) and not (cones.exp or cones.power)
-
-
-def _is_matrix_free(context: Context) -> bool:
-    if not _is_semidefinite(context):
-        return False
-    from .matrix_free.stage import is_chosen
-
-    return is_chosen(context)
-
-
-def _is_as_stated(context: Context) -> bool:
-    return not context.is_restated
-
-
-def _needs_diagnosis(context: Context) -> bool:
-    return context.diverged and not context.is_diagnosed
-
-
-def _pivots_first(context: Context) -> bool:
-    from .pivoting.linear_box import has_dense_basis
-
-    problem = context.problem
-    return _is_polyhedral(context) and len(problem.q) <= _LARGEST_PIVOTED_FIRST and has_dense_basis(problem.M)
-
-
-def _pivots_late(context: Context) -> bool:
-    is_small = _is_polyhedral(context) and len(context.problem.q) <= _LARGEST_PIVOTED
-    return is_small and not context.start_number and not _pivots_first(context)
-
-
-def _has_side_equations(context: Context) -> bool:
-    side = getattr(context.problem, "_side_rows", None)
-    return side is not None and bool((side.lower == side.upper).any())
-
-
-def _may_be_monotone(context: Context) -> bool:
-    return bool(context.problem.M.diagonal().min(initial=0.0) >= 0.0)
-
-
-def _may_start_warm(context: Context) -> bool:
-    return _has_start(context) and _may_be_monotone(context)
-
-
-def _is_small_contact(context: Context) -> bool:
-    bodies, size = context.problem._bodies, context.problem._rows.size
-    return bool(size and (size <= _LARGEST_DENSE_CONTACT if bodies is None else bodies.is_dense))
-
+from . import conditions as when
+from .stages import Repeat, Route, Stage
 
 # Cone programs.
 
@@ -95,13 +14,13 @@ _WARM_STEPS = Stage(
     "smoothing",
     "smoothing.affine_steps:from_start",
     "From a start: Newton steps on the smoothed system, while they converge fast",
-    _has_start,
+    when.has_start,
 )
 _WARM_PATH = Stage(
     "warm path",
     "interior_point.warm_path:follow_warm_path",
     "Path following from the smoothed split of their best point, where the active set must change",
-    _has_start,
+    when.has_start,
 )
 _POLISH = Stage(
     "polish",
@@ -122,7 +41,7 @@ _DIAGNOSIS = Stage(
     "diagnosis",
     "interior_point.diagnosis:diagnose",
     "If the path diverged: a program for each of the two certificates, which an objective can hide",
-    _needs_diagnosis,
+    when.needs_diagnosis,
     subroute=(_CONSERVATIVE_PATH, _PIVOTED_PATH),
 )
 _MATRIX_FREE = (
@@ -130,19 +49,19 @@ _MATRIX_FREE = (
         "admm",
         "matrix_free.stage:find_start",
         "Where the Schur complement is too dear, and no start is near: a few first-order steps",
-        _is_matrix_free,
+        when.is_matrix_free,
     ),
     Stage(
         "matrix-free",
         "matrix_free.stage:solve_matrix_free",
         "From there: smoothing Newton steps by conjugate gradients, for at most the cost of the path",
-        _is_matrix_free,
+        when.is_matrix_free,
     ),
     Stage(
         "admm certificate",
         "matrix_free.stage:find_certificate",
         "If they fail: first-order steps, for as long as these near a certificate",
-        _is_matrix_free,
+        when.is_matrix_free,
     ),
 )
 _PATHS = (
@@ -153,13 +72,13 @@ _PATHS = (
         "hkm path",
         "interior_point.hkm_path:follow_hkm_path",
         "With semidefinite blocks and only symmetric cones: infeasible path following, in cheap steps",
-        _is_symmetric_semidefinite,
+        when.is_symmetric_semidefinite,
     ),
     Stage(
         "nt path",
         "interior_point.hkm_path:finish_hkm_path",
         "From its last accurate point, if that is near a solution: the more accurate Nesterov-Todd steps",
-        _is_symmetric_semidefinite,
+        when.is_symmetric_semidefinite,
     ),
     Stage(
         "equations",
@@ -183,7 +102,7 @@ _PATHS = (
         "resumed path",
         "interior_point.program_path:resume_path",
         "Without semidefinite blocks, from a best point near tol: the path again from a little deeper inside",
-        lambda context: not _is_semidefinite(context),
+        lambda context: not when.is_semidefinite(context),
     ),
     Stage(
         "rescaled path",
@@ -198,7 +117,7 @@ _PATHS = (
         "feasibility",
         "interior_point.diagnosis:certify_infeasible",
         "After a ray: the constraints alone, since a program without a feasible point is `infeasible`",
-        _is_as_stated,
+        when.is_as_stated,
         after=Status.UNBOUNDED,
         subroute=(*_MATRIX_FREE, *_DIAGNOSIS.subroute),
     ),
@@ -207,7 +126,7 @@ _NARROWING = Stage(
     "narrowing",
     "interior_point.diagnosis:narrow_certificate",
     "After a certificate of infeasibility: one on fewer rows, for the message",
-    lambda context: _is_as_stated(context) and not _is_matrix_free(context),
+    lambda context: when.is_as_stated(context) and not when.is_matrix_free(context),
     after=Status.INFEASIBLE,
     subroute=(_CONSERVATIVE_PATH,),
 )
@@ -215,7 +134,7 @@ _CHORDAL = Stage(
     "chordal",
     "chordal.stage:solve_decomposed",
     "Where a large semidefinite block is sparse: the program of its cliques, by the stages below",
-    _is_semidefinite,
+    when.is_semidefinite,
     subroute=(*_PATHS, _NARROWING),
 )
 _CONE_PROGRAM = (
@@ -223,7 +142,7 @@ _CONE_PROGRAM = (
         "hermitian",
         "chordal.stage:solve_real_form",
         "Where a block embeds a Hermitian variable: the program with a real one, by the stages below",
-        _is_semidefinite,
+        when.is_semidefinite,
         subroute=(_CHORDAL, *_CHORDAL.subroute),
     ),
     _CHORDAL,
@@ -231,13 +150,13 @@ _CONE_PROGRAM = (
         "active set",
         "active_set.stage:try_active_set",
         "A small or dense quadratic program: the dual active-set method, with bounded work",
-        _is_quadratic_program,
+        when.is_quadratic_program,
     ),
     Stage(
         "tiny path",
         "interior_point.compiled_stage:solve_tiny",
         "Up to 32 variables and rows, from no start: `path` in one call, on an analysis kept for the shape",
-        _is_tiny,
+        when.is_tiny,
     ),
     *_PATHS,
     _NARROWING,
@@ -270,7 +189,7 @@ _STARTS = Repeat(
     (
         _LEAST_SQUARES._replace(
             purpose="With more equations than unknowns: Levenberg-Marquardt steps, which all of them guide",
-            applies=_has_side_equations,
+            applies=when.has_side_equations,
         ),
         _NEWTON,
         _RESTART,
@@ -284,7 +203,7 @@ _STARTS = Repeat(
             "interior_point.nonlinear_complementarity:follow_path",
             "From the first start: infeasible path following, which solves a monotone problem",
         ),
-        _LEAST_SQUARES._replace(applies=lambda context: not _has_side_equations(context)),
+        _LEAST_SQUARES._replace(applies=lambda context: not when.has_side_equations(context)),
         Stage(
             "pivoting",
             "pivoting.linearization:pivot_from_start",
@@ -315,9 +234,9 @@ _FEASIBILITY = Stage(
     subroute=_PATHS,
 )
 _COMPLEMENTARITY_PATHS = (
-    _WARM_STEPS._replace(applies=_may_start_warm),
+    _WARM_STEPS._replace(applies=when.may_start_warm),
     _WARM_PATH._replace(
-        home="interior_point.complementarity_path:follow_warm", applies=_may_start_warm, subroute=_PATHS
+        home="interior_point.complementarity_path:follow_warm", applies=when.may_start_warm, subroute=_PATHS
     ),
     Repeat(
         "interior_point.complementarity_path:next_form",
@@ -338,14 +257,14 @@ _COMPLEMENTARITY_PATHS = (
             ),
             _POLISH,
         ),
-        _may_be_monotone,
+        when.may_be_monotone,
     ),
     _FEASIBILITY,
     Stage(
         "pivoted path",
         "interior_point.pivoted_complementarity:solve_pivoted",
         "Where units are far apart: path following with pivoted factors and componentwise errors",
-        _may_be_monotone,
+        when.may_be_monotone,
     ),
 )
 _LINEAR_COMPLEMENTARITY = (
@@ -353,7 +272,7 @@ _LINEAR_COMPLEMENTARITY = (
         "pivoting",
         "pivoting.linear:pivot_first",
         "Up to 1,000 rows on the orthant, with a dense basis: Lemke's method, which needs no monotonicity",
-        _pivots_first,
+        when.pivots_first,
     ),
     *_COMPLEMENTARITY_PATHS,
     _STARTS._replace(
@@ -364,7 +283,7 @@ _LINEAR_COMPLEMENTARITY = (
                 "late pivoting",
                 "pivoting.linear:pivot_late",
                 "Up to 20,000 rows on the orthant: Lemke's method, if it has not run yet",
-                _pivots_late,
+                when.pivots_late,
             ),
             _HOMOTOPY,
             _LEAST_SQUARES,
@@ -471,7 +390,7 @@ _SEMISMOOTH = Stage(
     "semismooth",
     "dense_contact.stages:take_semismooth_steps",
     "Up to 128 freedoms, or 64 rows in the local form: Newton steps on the law itself, while they converge",
-    _is_small_contact,
+    when.is_small_contact,
 )
 _CONTACT_STAGES = (
     _SEMISMOOTH,
@@ -479,7 +398,7 @@ _CONTACT_STAGES = (
         "path",
         "dense_contact.stages:follow_path",
         "Those sizes: predictor-corrector steps from a cold start, which unequal masses do not slow",
-        _is_small_contact,
+        when.is_small_contact,
     ),
     _SEMISMOOTH._replace(name="polish", purpose="Those sizes: semismooth steps from the best point so far"),
     Stage(
@@ -500,7 +419,7 @@ _CONTACT_STAGES = (
                 "sparse path",
                 "sweeps.stages:follow_path",
                 "Once, unless the problem is small: the predictor-corrector steps, with sparse factors",
-                lambda context: not _is_small_contact(context),
+                lambda context: not when.is_small_contact(context),
             ),
             Stage(
                 "damped sweeps",

@@ -45,7 +45,7 @@ class Reductions(Compiled):
     rows: Indices
     columns: Indices
     places: Indices  # Of each variable in the reduced program.
-    anchors: Indices  # Of the opposites and bounds, as `CondensedBounds` takes them.
+    parents: Indices  # Of the opposites and bounds, as `CondensedBounds` takes them.
     height: int
     width: int
     equations: int
@@ -60,7 +60,7 @@ class Reductions(Compiled):
         self.P, self.A, self.zero, self.may_fix = P, A, layout.zero, may_fix
         linear, variables = layout.linear, len(P.pointers) - 1
         by_row, by_column = np.zeros((3, linear), np.uint32), np.zeros((7, variables), np.uint32)
-        self.kinds, self.partners, self.anchors = by_row[0], by_row[1], by_row[2]
+        self.kinds, self.partners, self.parents = by_row[0], by_row[1], by_row[2]
         self.lower_rows, self.upper_rows, self.turns = by_column[0], by_column[1], by_column[2]
         self.fixed_columns, self.forcing_rows = by_column[3], by_column[4]
         self.columns, self.places = by_column[5], by_column[6]
@@ -245,8 +245,8 @@ class Reductions(Compiled):
                     height = self._append(self.rows, height, row)
                     if kind >= OPPOSITE:
                         partner = self.partners[row]
-                        anchor = self.places[partner] if kind == BOUND else width + row_places[partner]
-                        condensed = self._append(self.anchors, condensed, signed(anchor))
+                        parent = self.places[partner] if kind == BOUND else width + row_places[partner]
+                        condensed = self._append(self.parents, condensed, signed(parent))
             equations = height if kind == EQUATION else equations
         general = height - condensed - equations
         for row in range(len(kinds), len(self.rows)):

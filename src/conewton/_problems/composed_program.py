@@ -9,10 +9,11 @@ from scipy.sparse.linalg import spsolve
 
 from .._cones.layout import Cones
 from .._jit import kernel
+from .._kkt.derivatives import Derivatives
 from .._linalg.rows import Rows
 from .._types import Integers, Vector
 from .equilibrium_program import EquilibriumProgram
-from .evaluator import BoundRows, Derivatives, Evaluator
+from .evaluator import BoundRows, Evaluator
 from .nonlinear_program import NonlinearProgram
 
 # As the second factor of a term: the number 1, which stands after the last entry of y.

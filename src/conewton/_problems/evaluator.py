@@ -9,32 +9,12 @@ from .._cones.layout import Layout
 from .._derivatives.differences import Bounds
 from .._derivatives.functions import generic_point
 from .._jit import Compiled, kernel
+from .._kkt.derivatives import Derivatives
 from .._linalg.rows import Rows
-from .._linalg.vectors import max_norm
 from .._types import Integers, Matrix, Vector
 
 # A row is linear if its change is as predicted, but for this share of it and its own rounding.
 _LINEAR, _ROUNDING = 1e-6, 1e-15
-
-
-class Derivatives(Compiled):
-    """All in the user's units. The Hessian holds both of its triangles."""
-
-    objective: float
-    rows: Vector
-    gradient: Vector
-    jacobian: Rows
-    hessian: Rows
-
-    def __init__(self, jacobian: Rows, hessian: Rows) -> None:
-        self.jacobian, self.hessian = jacobian, hessian
-        self.rows, self.gradient = np.zeros(len(jacobian.pointers) - 1), np.zeros(len(hessian.pointers) - 1)
-
-    @kernel(reorder=True)
-    def is_finite(self, with_objective: bool) -> bool:
-        """Whether the values and the first derivatives are."""
-        largest = max(max_norm(self.rows), max_norm(self.jacobian.values))
-        return largest + (abs(self.objective) + max_norm(self.gradient) if with_objective else 0.0) < np.inf
 
 
 class BoundRows(NamedTuple):

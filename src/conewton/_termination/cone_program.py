@@ -51,7 +51,7 @@ class ProgramCriterion(Criterion[ConeProgram]):
             type(point) is not Point
             or point.y is not None
             or point.z is None
-            or layout.further
+            or layout.psd_and_nonsymmetric
             or problem._vacuous_rows.size
         ):
             return self._measure(point)[0]

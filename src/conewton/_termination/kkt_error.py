@@ -6,7 +6,7 @@ import numpy as np
 
 from .._cones.layout import Layout
 from .._jit import Compiled, kernel, signed
-from .._problems.evaluator import Derivatives
+from .._kkt.derivatives import Derivatives
 from .._types import Indices, Vector
 
 ROUNDING = 1e-13  # Of a row's terms.
@@ -17,7 +17,7 @@ _LEAST_SHARE = 1e-3
 _LEAST_COST_SHARE = 1e-4
 _VANISHED = 1e-16  # Of their size at the first point, for an objective that is flat to a high order.
 # Of |H||x| in a condition's size. In a narrow valley four digits of all of it pass far from the minimum.
-_CURVATURE_SHARE = 1e-2
+_CURVATURE_SHARE = 1e-4
 # Multipliers whose terms exceed the objective's by more are cancelling each other, and excuse nothing.
 _LARGEST_MULTIPLIER = 1e4
 _EPSILON = 2e-16
@@ -101,14 +101,15 @@ class KKTError(Compiled):
             heaviest = max(heaviest, abs(z[row]) * raised)
         trust = min(1.0, _LARGEST_MULTIPLIER * first_order / heaviest) if heaviest else 1.0
         for column in range(size):
-            plain = raised = 0.0
+            plain = floor = 0.0
             for place in range(hessian.pointers[column], hessian.pointers[column + 1]):
                 entry, other = abs(hessian.values[place]), hessian.columns[place]
-                plain, raised = plain + entry * abs(x[other]), raised + entry * floored[other]
+                plain += entry * abs(x[other])
+                floor += entry * max(_LEAST_SHARE * self.typical[other] - abs(x[other]), 0.0)
             slope = abs(at.gradient[column])
             terms[column], sizes[column] = (
                 slope + weighted[column] + plain,
-                slope + weighted[column] + raised - (1.0 - _CURVATURE_SHARE) * plain,
+                slope + weighted[column] + _CURVATURE_SHARE * plain + floor,
             )
             self.roundings[column] = (
                 self._precision * (slope + trust * weighted[column]) + ROUNDING * trust * plain

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._derivatives.differences import resolution
 from .._linalg.vectors import max_norm
-from .._methods.barrier.scaling import typical_sizes
 from .._problems.base import Answer, Point
 from .._problems.evaluator import Evaluator
 from .._problems.nonlinear_program import NonlinearProgram
+from .._scaling.nonlinear_program import typical_sizes
 from .._types import Vector
 from .criterion import Criterion
 from .kkt_error import DIGITS, ROUNDING, KKTError

@@ -97,3 +97,18 @@ def test_multipliers_that_cancel_excuse_nothing():
         lambda x: x[0], lambda x: [x[0] + x[1] - 1, 1 - x[0] - x[1]], cn.Cones(zero=2), grad=lambda x: [1, 0]
     )
     assert criterion_for(problem).assess(Point(np.array([0.5, 0.5]), None, np.full(2, 1e15))).residual > 0.1
+
+
+def test_a_narrow_valley_in_tiny_units_is_followed_to_its_end(data):
+    """The residuals of this least squares problem vanish. Its Hessian has a condition number above 1e8."""
+    plain, cost, units = cn.read(data / "nlp" / "pfit3.nl.gz"), 1.7e-12, np.array([0.06, 3e-6, 8e11])
+    problem = cn.NonlinearProgram(
+        lambda x: cost * plain.fun(x / units),
+        lambda x: plain.g(x / units),
+        plain.cones,
+        lambda x: cost * plain.grad(x / units) / units,
+        lambda x: plain.jac(x / units) / units,
+        lambda x, z: cost * plain.hess(x / units, z / cost) / np.outer(units, units),
+    )
+    result = cn.solve(problem, start=np.array([1.0, 0.0, 1.0]) * units)
+    assert result.success and result.objective / cost < 1e-6

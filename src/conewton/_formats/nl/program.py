@@ -6,10 +6,11 @@ import numpy as np
 
 from ..._cones.layout import Cones
 from ..._jit import kernel
+from ..._kkt.derivatives import Derivatives
 from ..._linalg.rows import Rows
 from ..._linalg.vectors import add_multiple, fill, set_multiple
 from ..._problems.base import Point
-from ..._problems.evaluator import BoundRows, Derivatives, Evaluator
+from ..._problems.evaluator import BoundRows, Evaluator
 from ..._problems.nonlinear_program import NonlinearProgram
 from ..._types import Integers, Matrix, Vector
 from . import tape as codes

@@ -25,7 +25,7 @@ class SparseLDL(Compiled):
     or -1 for each pivot. Pivots of the wrong sign or size are replaced, so solutions need refinement.
     Nodes marked `weak` have next to nothing on the diagonal, and are no pivots until a neighbour has been
     one. With `labels`, node i is entry ``labels[i]`` of diagonals, right sides and solutions. Unless
-    `careful`, a small matrix is eliminated from its last node to its first.
+    `always_orders`, a small matrix is eliminated from its last node to its first.
 
     With `is_indefinite` set, a pivot keeps either sign, and `negative_pivots` gives the matrix's inertia.
 
@@ -71,10 +71,10 @@ class SparseLDL(Compiled):
         signs: Vector,
         weak: Mask | None = None,
         labels: Indices | None = None,
-        careful: bool = True,
+        always_orders: bool = True,
     ) -> None:
         size = len(signs)
-        if 0 < size <= _LARGEST_UNORDERED and not careful:
+        if 0 < size <= _LARGEST_UNORDERED and not always_orders:
             structure, self.operations, entries = (
                 one_panel(size, first, second),
                 size**3 / 3.0,

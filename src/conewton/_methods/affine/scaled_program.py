@@ -107,14 +107,14 @@ class ScaledProgram(ScaledSystem):
         self._scale_matrices(True)
         P.trimmed(P.pointers.item(-1))
         A.trimmed(A.pointers.item(-1))
-        matrix = self._newton_matrix(P, A, kept.anchors[:condensed].copy())
+        matrix = self._newton_matrix(P, A, kept.parents[:condensed].copy())
         self.equations = ProgramEquations(
             matrix, self._layout, P, A, self._c, self._b, self._factors.of_residual
         )
         self._scale_vectors()
 
-    def _newton_matrix(self, P: Rows, A: Rows, anchors: Indices) -> NewtonMatrix:
-        return newton_matrix(P, A, self._layout, anchors, conservative=self._second_attempt)
+    def _newton_matrix(self, P: Rows, A: Rows, parents: Indices) -> NewtonMatrix:
+        return newton_matrix(P, A, self._layout, parents, conservative=self._second_attempt)
 
     def _scale_matrices(self, rescale: bool) -> None:
         _select(self._kept, self.problem.c, self.problem.b, self._P, self._A, self._c, self._b)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._cones.second_order import SecondOrder
 from ..._jit import Compiled, kernel
+from ..._kkt.derivatives import Derivatives
 from ..._linalg.symmetric.ldl import SparseLDL
 from ..._linalg.vectors import add_multiple, max_norm, set_multiple, set_products
-from ..._problems.evaluator import Derivatives
 from ..._types import Indices, Mask, Vector
 from .subproblem import Subproblem
 

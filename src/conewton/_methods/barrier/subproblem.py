@@ -20,8 +20,8 @@ import numpy as np
 from ..._cones.layout import Layout
 from ..._cones.second_order import SecondOrder, places_of
 from ..._jit import Compiled, kernel, signed
+from ..._kkt.derivatives import Derivatives
 from ..._linalg.vectors import dot, max_norm, set_multiple
-from ..._problems.evaluator import Derivatives
 from ..._termination.kkt_error import DIGITS, KKTError
 from ..._types import Vector
 

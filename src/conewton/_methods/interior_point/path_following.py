@@ -99,7 +99,7 @@ class Path(Stepper):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
         size = len(equations.c), len(equations.b)
-        self.is_conservative = bool(equations.layout.further)
+        self.is_conservative = bool(equations.layout.psd_and_nonsymmetric)
         self._direction, self._trial = _Direction(*size), _Direction(*size)
         self._tau_row, self._tau_response = np.empty(sum(size)), np.empty(sum(size))
 

@@ -31,7 +31,7 @@ class SchurPath(Path):
         super().__init__(equations)
         assert isinstance(equations.newton.matrix, SchurKKT)
         self._matrix, self._scaled, self._saved = equations.newton.matrix, [], np.empty((4, len(equations.b)))
-        self.is_conservative = len(equations.layout.further) > 1
+        self.is_conservative = len(equations.layout.psd_and_nonsymmetric) > 1
 
     def run(self, system: ScaledSystem, monitor: Monitor, certify: Certify | None = None) -> None:
         matrix, cone = self._matrix, self._matrix.semidefinite

@@ -25,7 +25,7 @@ class Balance:
     """The parts are the equations, the orthant, the second-order cones, each block, and the other cones."""
 
     def __init__(self, layout: Layout) -> None:
-        blocks = layout.further_cones(np.empty(0), np.empty(0))[0]
+        blocks = layout.psd_and_nonsymmetric_cones(np.empty(0), np.empty(0))[0]
         assert isinstance(blocks, Semidefinite)
         ends = [[0, layout.zero, layout.linear], blocks.rows.start + blocks.triangles.rows, [layout.size]]
         self._starts, self._layout, self._blocks = np.unique(np.concatenate(ends)), layout, blocks

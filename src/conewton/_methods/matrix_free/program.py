@@ -34,10 +34,10 @@ class _DiagonalSemidefinite(Semidefinite):
 
 
 class MatrixFreeProgram(ScaledProgram):
-    def _newton_matrix(self, P: Rows, A: Rows, anchors: Indices) -> NewtonMatrix:
+    def _newton_matrix(self, P: Rows, A: Rows, parents: Indices) -> NewtonMatrix:
         layout = self._layout
         cones = Layout(layout.zero, layout.starts, _with_diagonal_blocks(layout)).new_cones()
-        return SparseKKT(P, A, layout, cones, anchors)
+        return SparseKKT(P, A, layout, cones, parents)
 
     def factor(self, shift: float, weights: Vector, frames: Vector | None = None) -> None:
         """Factor [P + shift I, A'; A, -H]. Without frames, H is diagonal."""
@@ -66,4 +66,7 @@ class MatrixFreeProgram(ScaledProgram):
 
 
 def _with_diagonal_blocks(layout: Layout) -> list[tuple[type, object]]:
-    return [(_DiagonalSemidefinite if kind is Semidefinite else kind, each) for kind, each in layout.further]
+    return [
+        (_DiagonalSemidefinite if kind is Semidefinite else kind, each)
+        for kind, each in layout.psd_and_nonsymmetric
+    ]

@@ -46,7 +46,7 @@ class MatrixFreeSystem(SmoothedSystem):
         self.domain = ConeDomain(equations.layout.with_equations(self._size))
         self._units = np.sqrt(np.append(np.full(self._size, balance.overall), 1.0 / balance.of_rows))
         self._constant = np.append(equations.c, equations.b) * self._units
-        blocks = self.domain.layout.further_cones(np.empty(0), np.empty(0))[0]
+        blocks = self.domain.layout.psd_and_nonsymmetric_cones(np.empty(0), np.empty(0))[0]
         assert isinstance(blocks, Semidefinite)
         blocks.triangles.reserve()
         self._blocks, self._work = blocks, np.empty(len(self._units))

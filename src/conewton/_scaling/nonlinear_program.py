@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from ..._jit import Compiled, kernel, signed
-from ..._linalg.vectors import fill
-from ..._problems.evaluator import Derivatives
-from ..._scaling.curtis_reid import Entries, fit_logarithms
-from ..._types import Indices, Vector
+from .._jit import Compiled, kernel, signed
+from .._kkt.derivatives import Derivatives
+from .._linalg.vectors import fill
+from .._types import Indices, Vector
+from .curtis_reid import Entries, fit_logarithms
 
 _ORDINARY = 1e3  # Sizes within this factor of 1 are not unusual.
 # An entry beyond this, or its reciprocal, comes from a point that touches a bound and says nothing of units.
