@@ -141,9 +141,21 @@ def _monotone_function(recipe: Recipe, x: np.ndarray, y: np.ndarray, scale: np.n
     return F, jac
 
 
-def _natural_error(cones: cn.Cones, x: np.ndarray, y: np.ndarray) -> float:
-    error = np.abs(y - checker.project(cones, y - x)).max(initial=0.0)
+def _beyond_rounding(errors: np.ndarray, terms: np.ndarray) -> float:
+    """The largest error, less the rounding that the test of `solved` allows for."""
+    error = (np.abs(errors) - 1e-13 * terms).max(initial=0.0)
     return float(error) if np.isfinite(error) else np.inf
+
+
+def _terms(value: np.ndarray, jacobian: Any, x: np.ndarray) -> np.ndarray:
+    return np.abs(value) + abs(jacobian) @ np.abs(x)
+
+
+def _natural_error(cones: cn.Cones, x: np.ndarray, y: np.ndarray, terms: np.ndarray) -> float:
+    """The rows of a cone share their largest terms."""
+    blocks = np.split(terms, np.cumsum([1] * (cones.zero + cones.nonneg) + list(cones.soc))[:-1])
+    terms = np.concatenate([np.full(len(block), block.max(initial=0.0)) for block in blocks])
+    return _beyond_rounding(y - checker.project(cones, y - x), terms)
 
 
 def complementarity(seed: int) -> Case:
@@ -151,8 +163,11 @@ def complementarity(seed: int) -> Case:
     cones = recipe.cones(recipe.size // 3)
     y, x = recipe.pair(cones)
     F, jac = _monotone_function(recipe, x, y, recipe.scales(cones))
-    problem = cn.Complementarity(F, cones, jac)
-    return Case(problem, "solved", lambda result: _natural_error(cones, result.x, F(result.x)), str(recipe))
+
+    def error(result: Any) -> float:
+        return _natural_error(cones, result.x, F(result.x), _terms(F(result.x), jac(result.x), result.x))
+
+    return Case(cn.Complementarity(F, cones, jac), "solved", error, str(recipe))
 
 
 def box_complementarity(seed: int) -> Case:
@@ -166,7 +181,8 @@ def box_complementarity(seed: int) -> Case:
     lower, upper = (x - below) / scale, (x + above) / scale
 
     def error(result: Any) -> float:
-        return float(np.abs(np.clip(F(result.x), result.x - upper, result.x - lower)).max())
+        errors = np.clip(F(result.x), result.x - upper, result.x - lower)
+        return _beyond_rounding(errors, _terms(F(result.x), jac(result.x), result.x))
 
     return Case(cn.BoxComplementarity(F, lower, upper, jac), "solved", error, str(recipe))
 
@@ -193,8 +209,13 @@ def nonlinear_program(seed: int) -> Case:
         return rows * (y + A @ (columns * point - x))
 
     def error(result: Any) -> float:
-        stationarity = float(np.abs(grad(result.x) - J.T @ result.z).max())
-        return max(_natural_error(cones, result.z, g(result.x)), stationarity)
+        point, z = result.x, result.z
+        terms = _terms(grad(point), hess(point, z), point) + np.abs(z) @ np.abs(J)
+        stationarity = _beyond_rounding(grad(point) - J.T @ z, terms)
+        # A multiplier lies on a curved boundary only to its own rounding.
+        is_curved = np.arange(cones.size) >= cones.zero + cones.nonneg
+        row_terms = np.maximum(_terms(g(point), J, point), is_curved * np.abs(z))
+        return max(_natural_error(cones, z, g(point), row_terms), stationarity)
 
     problem = cn.NonlinearProgram(fun, g, cones, grad, lambda point: recipe.stored(J), hess)
     return Case(problem, "solved", error, str(recipe), np.zeros(size))
@@ -215,7 +236,9 @@ def inequality_system(seed: int) -> Case:
         return recipe.stored(A * np.outer(rows, columns * (1.0 + 0.5 / (1.0 + (columns * point - x) ** 2))))
 
     def error(result: Any) -> float:
-        return _natural_error(cones, np.zeros(cones.size), -f(result.x))
+        return _natural_error(
+            cones, np.zeros(cones.size), -f(result.x), _terms(f(result.x), jac(result.x), result.x)
+        )
 
     return Case(cn.InequalitySystem(f, cones, jac), "solved", error, str(recipe), np.zeros(size))
 

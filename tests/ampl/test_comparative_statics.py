@@ -90,8 +90,9 @@ def test_an_extra_equation_that_a_parameter_would_break():
     model.x, model.a = pyo.Var(), pyo.Param(initialize=1, mutable=True)
     model.own = Complementarity(expr=complements(model.x >= 0, model.x >= model.a))
     model.extra = pyo.Constraint(expr=model.x == 1)
-    with pytest.warns(RuntimeWarning, match="extra cannot go on holding"):
+    with pytest.warns(RuntimeWarning) as caught:
         sensitivity(solved(model), model.a)
+    assert any("extra cannot go on holding" in str(warning.message) for warning in caught)
 
 
 def test_the_example_replicates_its_benchmark_and_finds_a_rising_burden(capsys):

@@ -31,7 +31,7 @@ NO_HOSTS = np.zeros(0, np.uint32)
 
 
 def edges(matrix):
-    upper = sp.triu(matrix, 1, format="coo")
+    upper = sp.triu(sp.coo_array(matrix), 1, format="coo")
     return upper.row.astype(np.uint32), upper.col.astype(np.uint32), upper.data
 
 

@@ -41,3 +41,16 @@ def test_the_checks_reject_a_spoiled_answer(kind):
 def test_multipliers_that_cancel_by_luck_are_no_solution():
     case = KINDS["nonlinear program"](5162)
     assert verdict(case, cn.solve(case.problem, start=case.start)) != "wrong"
+
+
+@pytest.mark.parametrize("seed", [0, 26, 95, 100])
+def test_smoothing_finishes_a_program_whose_cones_are_not_strictly_complementary(seed):
+    case = KINDS["nonlinear program"](seed)
+    result = cn.solve(case.problem, start=case.start)
+    assert verdict(case, result) == "right" and result.history[-1].phase == "polish"
+
+
+@pytest.mark.parametrize("seed", [38, 49, 61, 94])
+def test_a_large_slack_or_multiplier_of_a_cone_excuses_only_its_rounding(seed):
+    case = KINDS["nonlinear program"](seed)
+    assert verdict(case, cn.solve(case.problem, start=case.start)) == "right"

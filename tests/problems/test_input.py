@@ -129,7 +129,7 @@ def indefinite(size):
         ({"cones": cn.Cones(soc=[4])}, "cones add up to 4 rows .* but b has 3"),
         ({"cones": {"l": 3}}, "cones must be a conewton.Cones"),
         ({"P": np.triu(P)}, "P is triangular"),
-        ({"P": sp.tril(P)}, "P is triangular"),
+        ({"P": sp.tril(sp.coo_array(P))}, "P is triangular"),
         ({"P": [[2, 1], [0.5, 2]]}, r"P is not symmetric: P\[0, 1\] is 1 but P\[1, 0\] is 0.5"),
         ({"P": [[1, 0], [0, -1]]}, r"P is not positive semidefinite: P\[1, 1\] is -1"),
         ({"P": [[1, 2], [2, 1]]}, "P is not positive semidefinite"),

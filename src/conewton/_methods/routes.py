@@ -336,6 +336,7 @@ _DESCENT = Stage(
     "From the first start: the primal-dual barrier method, with a filter line search",
     lambda context: not context.start_number,
 )
+_SMOOTHING_ALONE = (Repeat(_STARTS.home, "From the barrier method's last iterate", (_NEWTON,)),)
 _NONLINEAR_PROGRAM = (
     Stage(
         "warm descent",
@@ -349,6 +350,13 @@ _NONLINEAR_PROGRAM = (
         (
             _DESCENT,
             _DESCENT._replace(name="restart", purpose=_RESTART.purpose, applies=_RESTART.applies),
+            Stage(
+                "polish",
+                "barrier.search:polish_stalled_descent",
+                "Over second-order cones, if it stalled at a tiny mu: smoothing steps on the KKT system",
+                lambda context: not when.is_polyhedral(context),
+                subroute=_SMOOTHING_ALONE,
+            ),
             Stage(
                 "restoration",
                 "barrier.search:restore",

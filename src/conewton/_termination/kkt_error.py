@@ -23,8 +23,8 @@ _LARGEST_MULTIPLIER = 1e4
 _EPSILON = 2e-16
 # How much larger than `tol` the checks on products may be. Ordinary slopes then cost no further step.
 _LEEWAY = 100.0
-# A cone's slack or multiplier is measured at no more than this size, or the other's, lest its rounding hide
-# the other's error.
+# A cone's slack or multiplier is also measured at no more than this size, or the other's, lest its rounding
+# hide the other's error.
 _PLAIN_SIZE = 1e4
 
 
@@ -149,6 +149,9 @@ class KKTError(Compiled):
             factors = min(1.0, common / terms), min(1.0, common / length)
             error = _natural_residual(at.rows, factors[0], z, factors[1], head, end)
             error -= ROUNDING * min(max(terms, length), common)
+            if common < max(terms, length):
+                unscaled = _natural_residual(at.rows, 1.0, z, 1.0, head, end)
+                error = max(error, unscaled - ROUNDING * max(terms, length))
         if length > abs(at.rows[head]):  # And a tiny slack under a huge multiplier costs much.
             error = max(error, gap / (_LEEWAY * max(terms * length, abs(at.objective), 1.0)))
         for row in range(head, end):

@@ -58,5 +58,5 @@ def test_a_sparse_symmetric_problem_needs_no_fallback():
 
 
 def test_a_sparse_symmetric_matrix_may_be_indefinite():
-    M = sp.block_diag([[[1.0, 2.0], [2.0, 1.0]]] * 100)
+    M = sp.block_diag([sp.coo_array([[1.0, 2.0], [2.0, 1.0]])] * 100)
     assert cn.solve(cn.LinearComplementarity(M, -np.ones(200))).success

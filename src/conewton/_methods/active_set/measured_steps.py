@@ -26,7 +26,7 @@ class MeasuredSteps(DualSteps):
     def run(
         self, c: Vector, b: Vector, x: Vector, y: Vector, z: Vector, tol: float, must_step: bool
     ) -> tuple[float, float, int, float, float]:
-        """What `solve` returns, the objective, and the user's residual: infinite if the scaled one may fail."""
+        """What `solve` returns, the objective, and the residual: infinite if the scaled one may fail."""
         first, error, factorizations = self.solve(c, b, x, y, z, must_step)
         P, A, x, y, z, work = self.P, self.A, self.x, self.y, self.z, self._work
         program_terms(P, A, b, x, z, work, y)

@@ -14,7 +14,7 @@ from ..smoothing.restarts import random_starts
 from ..stages import Context
 from .descent import Descent
 from .line_search import GOING, NEEDS_RESTORATION, RESTORED, RUNS_AWAY, STUCK
-from .reasons import DIVERGING, LOCALLY_INFEASIBLE
+from .polish import polish
 from .saddles import negative_curvature
 from .start import MARGIN, start_cold, start_split
 
@@ -121,6 +121,11 @@ def descend(context: Context) -> None:
         search.runaways.append(np.abs(point.x) / point.units[: len(point.x)])
 
 
+def polish_stalled_descent(context: Context) -> None:
+    if context.shared(_Search).event in (STUCK, NEEDS_RESTORATION):
+        polish(context, _descent_of(context))
+
+
 def restore(context: Context) -> None:
     """Lower the violation of the rows, with the objective left out."""
     search, descent = context.shared(_Search), _descent_of(context)
@@ -168,14 +173,16 @@ def _give_up(context: Context) -> None:
 
     if search.runaways:
         names = notable("variable", search.runaways[0], descent.criterion.column_name)
-        monitor.give_up(f"{DIVERGING} in {names}, so the objective seems to be unbounded")
+        monitor.give_up(f"the points run away in {names}, so the objective seems to be unbounded")
     if descent.saddle is not None:  # No better point came of leaving it.
         monitor.record(descent.saddle)
     if search.dead_ends and not search.was_feasible:
         x, violations = search.dead_ends[0]
         monitor.prefer(Point(x))
         names = notable("row", violations, descent.criterion.row_name)
-        monitor.give_up(f"{LOCALLY_INFEASIBLE}: no nearby point comes closer to satisfying {names}")
+        monitor.give_up(
+            f"the program is locally infeasible: no nearby point comes closer to satisfying {names}"
+        )
     if not search.was_defined:
         monitor.give_up(
             "fun, g or a derivative is NaN or infinite at the start and at every other point tried"
