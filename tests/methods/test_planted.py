@@ -54,3 +54,8 @@ def test_smoothing_finishes_a_program_whose_cones_are_not_strictly_complementary
 def test_a_large_slack_or_multiplier_of_a_cone_excuses_only_its_rounding(seed):
     case = KINDS["nonlinear program"](seed)
     assert verdict(case, cn.solve(case.problem, start=case.start)) == "right"
+
+
+def test_a_large_entry_is_within_tol_of_the_bound_that_holds_it():
+    case = KINDS["box complementarity"](3017)
+    assert verdict(case, cn.solve(case.problem)) == "right"

@@ -11,7 +11,6 @@ from .._problems.complementarity import Complementarity
 from .._types import Vector
 from .criterion import printable
 from .function_criterion import Conditions, FunctionCriterion, combined, graded
-from .row_sizes import ROUNDING
 
 # A projection mixes the rows of a second-order cone, so each has at least this share of the largest's size.
 _LEAST_SHARE = 1e-2
@@ -100,5 +99,4 @@ def _box_conditions(x: Vector, values: Vector, sizes: Vector, bounds: Bounds, to
     errors, (lower, upper) = graded(np.abs(values), sizes), inner_bounds(*bounds)
     distance = np.maximum(np.where(values > 0.0, x - lower, upper - x), 0.0)
     bound = np.where(distance > 0.0, np.where(values > 0.0, lower, upper), x)
-    distance = np.where(distance <= ROUNDING * np.abs(x), 0.0, distance)
     return Conditions(np.minimum(errors, distance), (errors > tol) & (distance < np.inf), bound)

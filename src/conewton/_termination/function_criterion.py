@@ -188,7 +188,7 @@ class FunctionCriterion(Criterion[_Problem]):
         x, (_, active, bound) = given.x, given.conditions
         target = np.where(active, bound, np.clip(0.0, *inner_bounds(*self._bounds(len(x)))))
         distance = np.abs(x - target)
-        near = distance <= _NEAR * self.tol
+        near = distance <= np.maximum(_NEAR * self.tol, ROUNDING * np.abs(x))
         choices = [active & near, near]
         if self._previous is not None:
             moving = np.abs(x - self._previous) >= _STILL_MOVING * distance
