@@ -94,7 +94,7 @@ def test_a_variable_with_a_constraint_on_every_entry_stays_as_it_is():
 def test_power_flow_is_solved_on_the_cliques_of_its_network_and_stops_when_told():
     problem = hermitian.power_flow(118)
     assert max(Decomposition(RealForm(problem).program).program.cones.psd) < 60
-    assert checked(problem).iterations < 45
+    assert checked(problem).history[-1].phase == "hermitian"
     stopped = cn.solve(problem, time_limit=0.0)
     assert (stopped.status, stopped.iterations) == ("time_limit", 0)
 

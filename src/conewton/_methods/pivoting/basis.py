@@ -78,8 +78,8 @@ class Basis(Compiled):
         size, scales = self.size, self.scales
         row_scales, scales[size] = scales[size + 1 :], 1.0
         for at in range(size):
-            scales[at] = math.exp2(2.0 * np.rint(0.5 * math.log2(columns[at])))
-            row_scales[at] = math.exp2(2.0 * np.rint(0.5 * math.log2(rows[at])))
+            scales[at] = np.exp2(2.0 * np.rint(0.5 * math.log2(columns[at])))
+            row_scales[at] = np.exp2(2.0 * np.rint(0.5 * math.log2(rows[at])))
         for column in range(size):
             first, entries = self.column(column)
             scale = scales[column]
