@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # A summary shows x up to this size.
 _SHORT_VECTOR = 10
 
-_COMPILING = "compiling the numerical kernels; this takes up to half a minute, and later runs reuse them"
+_COMPILING = "compiling the numerical kernels; this takes up to a minute, and later runs reuse them"
 
 
 @dataclasses.dataclass(frozen=True)

@@ -112,3 +112,9 @@ def test_a_narrow_valley_in_tiny_units_is_followed_to_its_end(data):
     )
     result = cn.solve(problem, start=np.array([1.0, 0.0, 1.0]) * units)
     assert result.success and result.objective / cost < 1e-6
+
+
+def test_a_point_that_passes_only_by_the_allowance_for_rounding_is_improved(data):
+    """The Hessian is so large that its rounding hides an error of 0.1% in the objective."""
+    result = cn.solve(cn.read(data / "nlp" / "flosp2th.nl.gz"))
+    assert result.success and result.objective == pytest.approx(0.01, rel=1e-4)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._cones.jordan import project
 from ..._linalg.vectors import max_norm
 from ..._problems.base import Answer, Point
+from ..._termination.kkt_error import DIGITS
 from ..._termination.nonlinear_program import NonlinearProgramCriterion
 from ..._types import Vector
 from ..monitor import Monitor
@@ -70,6 +71,7 @@ class Descent:
     def run(self, last_step: int) -> int:
         """Step until the monitor ends the solve, until `last_step`, or until an event, which is returned."""
         monitor, method, point, has_passed = self.monitor, self.method, self.point, False
+        passed_error = passed_objective = math.inf
         while monitor.iterations < last_step:
             residual, mu, step, merit = self._advance(last_step - monitor.iterations + 1)
             event, is_enough = method.event, True
@@ -79,8 +81,12 @@ class Descent:
                 if self._escapes_saddle():
                     self.saddle, residual, event = answer, math.inf, GOING
                 else:
-                    # Differences are not exact, so a point that barely passes by them is improved once more.
+                    # A point that barely passes is improved once more.
                     is_enough = has_passed or not self._barely_passes()
+                    error, objective = max_norm(point.stationarity), point.at.objective
+                    if error > passed_error and objective > passed_objective - DIGITS * abs(objective):
+                        monitor.confirm()  # The further step gained nothing.
+                    passed_error, passed_objective = error, objective
                     monitor.forget_best()
                     found, event, has_passed = answer, STUCK if has_passed else GOING, True
             monitor.factorizations, method.factorizations = monitor.factorizations + method.factorizations, 0
@@ -106,8 +112,10 @@ class Descent:
         return last
 
     def _barely_passes(self) -> bool:
+        """Whether it does so by the allowance for rounding, or narrowly by differences, which are inexact."""
         error = max(max_norm(self.point.stationarity), self.method.residual)
-        return self.criterion.problem._has_differences() and error > _CLEARLY_WITHIN * self.monitor.tol
+        share = _CLEARLY_WITHIN if self.criterion.problem._has_differences() else 1.0
+        return error > share * self.monitor.tol
 
     def _follow_patterns(self) -> None:
         if self._revision != self.method.evaluator.revision:
